@@ -1,0 +1,1 @@
+"""AD Model Builder on JAX."""

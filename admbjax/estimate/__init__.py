@@ -1,0 +1,1 @@
+"""From a model to its posterior mode and standard errors."""

@@ -1,0 +1,1 @@
+"""What a user declares: parameters, data, components and the model."""

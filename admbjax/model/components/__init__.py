@@ -1,0 +1,1 @@
+"""Negative log densities that swap for one another."""

@@ -1,0 +1,1 @@
+"""Fisheries models. Each module has `read`, `example` and `model`."""

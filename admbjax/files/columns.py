@@ -54,6 +54,11 @@ def to_numbers(
                 f"and {quote(marks['.'])} use different decimal marks. Use one throughout.",
             )
         mark = decimal or next(iter(marks), None) or _open_mark(column, in_file, separator)
+        if (decimal, separator, mark) == (None, ",", ","):
+            # Here one mistyped 2,5 must not turn every 1.234 into thousands.
+            for cell in _punctuated(column):
+                if "," not in cell:
+                    raise _ambiguous(column, cell)
         numbers = [to_number(cell, mark) for cell in column.cells]
         if None in numbers:
             cell = column.cells[numbers.index(None)]
@@ -100,10 +105,13 @@ def _open_mark(column: Column, in_file: set[str], separator: str | None) -> str:
     hundreds = any(cell.isdecimal() and len(cell) in (2, 3) for cell in column.cells)
     if not (in_file or hundreds or separator == ";" or any("," in cell for cell in doubtful)):
         return "."
-    cell = doubtful[0]
-    raise column.error(
+    raise _ambiguous(column, doubtful[0])
+
+
+def _ambiguous(column: Column, cell: str) -> DataError:
+    return column.error(
         cell,
-        f"is ambiguous: it is {to_number(cell, '.'):g} with decimal='.' and "
-        f"{to_number(cell, ','):g} with decimal=','. Pass one of these, or save the file with "
-        "decimal points, commas between cells and no thousands separators.",
+        "is ambiguous: its mark could be decimal or could group thousands. Pass decimal='.' or "
+        "decimal=',', or save the file with decimal points, commas between cells and no "
+        "thousands separators.",
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from admbjax.errors import DataError, listing, nearest
-from admbjax.files.delimited import SAMPLE_ROWS, Row
+from admbjax.files.delimited import SAMPLE_ROWS, Row, check_size
 from admbjax.files.numerals import is_missing, is_number
 from admbjax.files.text import StrPath, quote
 
@@ -65,10 +65,13 @@ def find_header(rows: list[Row], wanted: Wanted, path: StrPath, line: int | None
 def data_rows(header: Row, rows: list[Row], path: StrPath) -> list[Row]:
     """The rows under a header without the notes, each as wide as the header."""
     rows = [row for row in rows if not _is_comment(row, header)]
+    if rows and _is_rule(rows[0]):
+        del rows[0]
     rows = rows[: _start_of_notes(header, rows)]
     if not rows:
         raise DataError(f"{path} has a header on line {header.line}, but no rows of data under it.")
     width = len(header.cells)
+    check_size(width * len(rows), path)
     # Leaving out a last column of remarks is harmless; a lost number would shift its neighbours.
     shortest = min(len(row.cells) for row in rows)
     needed = max(
@@ -117,8 +120,9 @@ def _by_shape(rows: list[Row]) -> int:
         if not fuller and not (apart and any(map(_numbers, rows[below + 1 : below + 2]))):
             break
         at = below
-    if at and _numbers(rows[at]) and not _numbers(rows[at - 1]) and not _counts_up(rows[at]):
-        return at - 1  # The rows are wider than their header, which is reported later.
+    if _numbers(rows[at]) and not _counts_up(rows[at]):
+        # Rows are wider than their header, which is reported later.
+        return next((i for i in reversed(range(at)) if not _numbers(rows[i])), at)
     return at
 
 
@@ -161,7 +165,12 @@ def _refuse_data_above(rows: list[Row], wanted: Wanted, path: StrPath) -> None:
 
 def _is_comment(row: Row, header: Row) -> bool:
     first, *rest = row.cells
-    return first.startswith("# ") and not any(rest) and len(header.cells) > 1
+    return first.startswith(("# ", "```")) and not any(rest) and len(header.cells) > 1
+
+
+def _is_rule(row: Row) -> bool:
+    """Whether the row only underlines the header."""
+    return len(row.cells) > 1 and not any(cell.strip("-=:\u2013\u2014") for cell in row.cells)
 
 
 def _start_of_notes(header: Row, rows: Sequence[Row]) -> int:
@@ -204,8 +213,6 @@ def _could_be_note(row: Row, size: int) -> bool:
         return _numbers(row) == 0 or (
             _numbers(row) == 1 and any(re.fullmatch(r"(19|20)\d\d\.?", cell) for cell in rest)
         )
-    return (
-        not _numbers(row)
-        and not any(map(is_missing, rest))
-        and (not rest or len(rest) + 1 < size or all(" " in c for c in (first, *rest)))
-    )
+    if _numbers(row) or any(map(is_missing, rest)):
+        return False
+    return not rest or len(rest) + 1 < size or all(" " in cell for cell in (first, *rest))

@@ -12,6 +12,7 @@ _MISSING = frozenset(
 )
 _SPELLING = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    | {chr(code + 0xFEE0): chr(code) for code in b"0123456789+-.,"}  # full-width forms
 )
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -160,7 +159,7 @@ def _counts_rows(cells: tuple[str, ...]) -> bool:
 
 def _unguard(cell: str) -> str:
     """The text without the apostrophe that keeps a spreadsheet from running it as a formula."""
-    return unicodedata.normalize("NFC", str(re.sub(r"^'(?='*[=+@-])", "", cell)))
+    return str(re.sub(r"^'(?=[\s']*[=+@-])", "", cell))
 
 
 def _label(cell: str) -> str | None:

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from admbjax.errors import DataError, suggest
@@ -10,6 +11,7 @@ from admbjax.errors import DataError, suggest
 StrPath = str | os.PathLike[str]
 
 MAX_BYTES = 256 * 2**20
+MAX_LINES = 10_000_000
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -23,7 +25,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 # What other code pages look like when taken for Windows-1252: runs of accented letters,
 # symbols inside words, and mis-decoded UTF-8.
 _NOT_WESTERN = re.compile(
-    "[\ufffd\u0192\u02c6\u02dc]|[À-ÿ]{4}|[ÂÃ][\xa0-\xbf]|[a-z][ŠŽŸŒ]|[£¥][A-Za-zÀ-ÿ]"
+    "[\ufffd\u0192\u02c6\u02dc]|[\xa1-\xff]{4}|[ÂÃ][\xa0-\xbf]|[a-z][ŠŽŸŒ]|[£¥][A-Za-zÀ-ÿ]"
     "|[A-Za-z][\u201a\u201e†‡‰\u2039\u203a¡¢£¤¥¦§¨¯¹³¼¾¿][a-z]"
 )
 
@@ -75,6 +77,9 @@ def decode(
         raise DataError(f"{path} is not a text file, or is damaged: it holds zero bytes.")
     # DOS programs end a file with Ctrl-Z.
     text = _INVISIBLE.sub("", text).rstrip("\r\n").removesuffix("\x1a")
+    text = unicodedata.normalize("NFC", text)
+    if max(text.count("\n"), text.count("\r")) >= MAX_LINES:
+        raise DataError(f"{path} has more than the limit of {MAX_LINES:,} lines; split it.")
     # str.splitlines would also break at form feeds, and disagree with editors' line numbers.
     lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if guessed and labels:
@@ -82,9 +87,8 @@ def decode(
     return lines
 
 
-def read_lines(path: StrPath, encoding: str | None = None) -> list[str]:
-    """The lines of a file whose content is numbers."""
-    return decode(read_bytes(path), path, encoding)
+def read_lines(path: StrPath, encoding: str | None = None, *, labels: bool = False) -> list[str]:
+    return decode(read_bytes(path), path, encoding, labels=labels)
 
 
 def quote(value: str) -> str:

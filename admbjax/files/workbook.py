@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable
@@ -110,4 +111,4 @@ def _text(value: object) -> str:
         return Stored(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value)).strip()

@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def save(tmp_path_factory):
+    """Writes text or bytes to a file, and returns its path."""
+    folder = tmp_path_factory.mktemp("files")
+
+    def write(content, name="table.csv"):
+        path = folder / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def outside():
+    folder = Path(__file__).parents[3] / "shared" / "outside"
+    if not folder.is_dir():
+        pytest.skip("other people's sample files are not beside the checkout")
+    return folder

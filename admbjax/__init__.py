@@ -1,1 +1,61 @@
-"""AD Model Builder on JAX."""
+"""AD Model Builder on JAX: declare a `Model`, `fit` it, `sample` its posterior."""
+
+from admbjax import runtime as _runtime
+from admbjax.errors import ConvergenceWarning, DataError, ModelError
+from admbjax.estimate.fitting import fit
+from admbjax.estimate.refits import Refits
+from admbjax.estimate.result import Fit
+from admbjax.files import admb
+from admbjax.files.positional import Cursor
+from admbjax.files.tables import find_table, read_table
+from admbjax.model.components.adapter import Distribution
+from admbjax.model.components.compositions import (
+    DirichletMultinomial,
+    LogisticNormal,
+    Multinomial,
+    RobustMultinomial,
+)
+from admbjax.model.components.continuous import Gamma, LogNormal, Normal, StudentT
+from admbjax.model.components.counts import Binomial, NegativeBinomial, Poisson
+from admbjax.model.components.series import AR1, RandomWalk
+from admbjax.model.guards import posfun
+from admbjax.model.model import Model
+from admbjax.model.parameter import Parameter
+from admbjax.posterior.result import Posterior
+from admbjax.posterior.sampling import sample
+from admbjax.report.comparison import compare
+
+_runtime.configure()
+
+__all__ = [
+    "AR1",
+    "Binomial",
+    "ConvergenceWarning",
+    "Cursor",
+    "DataError",
+    "DirichletMultinomial",
+    "Distribution",
+    "Fit",
+    "Gamma",
+    "LogNormal",
+    "LogisticNormal",
+    "Model",
+    "ModelError",
+    "Multinomial",
+    "NegativeBinomial",
+    "Normal",
+    "Parameter",
+    "Poisson",
+    "Posterior",
+    "RandomWalk",
+    "Refits",
+    "RobustMultinomial",
+    "StudentT",
+    "admb",
+    "compare",
+    "find_table",
+    "fit",
+    "posfun",
+    "read_table",
+    "sample",
+]

@@ -1,0 +1,5 @@
+import sys
+
+from admbjax.cli import main
+
+sys.exit(main())

@@ -1,0 +1,87 @@
+"""Where a refit starts, and with what inverse Hessian."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from admbjax.errors import ModelError
+from admbjax.estimate.objective import LAST, Objective, objective_of
+from admbjax.estimate.point import Point
+from admbjax.estimate.quasi_newton import embedded
+from admbjax.estimate.search import steering_phase, units
+from admbjax.estimate.structure import signature
+from admbjax.estimate.verdict import Examined
+from admbjax.model.model import Model
+
+
+class Leg(NamedTuple):
+    """One run of the quasi-Newton loop."""
+
+    objective: Objective
+    start: np.ndarray
+    inverse: np.ndarray
+
+
+class Restart:
+    """Plans searches that start from one fit's optimum."""
+
+    def __init__(self, base: Examined) -> None:
+        self.base = base
+        self.evaluations = 200 + 10 * base.point.x.size
+        self._signature = signature(base.objective.model)
+        self._ends = {**base.ends, LAST: base.objective.complete(base.point.x)}
+        self._inverses = {_key(base.objective): _inverse(base.objective, base.point)}
+
+    def objective(self, variant: Any) -> Objective:
+        """The objective of new data, or of a whole model with the same parameters."""
+        base = self.base.objective
+        model = variant if isinstance(variant, Model) else base.model.with_data(variant)
+        functions = (model.predict, model.components) == (base.model.predict, base.model.components)
+        alike = functions and signature(model) == self._signature
+        if alike and not isinstance(variant, Model) and model.axes is base.model.axes:
+            inputs = base.inputs._replace(data=base.structure.pack(model))
+            return replace(base, model=model, inputs=inputs)
+        objective = objective_of(model, base.structure if alike else None)
+        if objective.structure.parameters != base.structure.parameters:
+            raise ModelError("A refit needs the same parameters, in the same shapes; use aj.fit.")
+        return objective.at(self._start(objective))
+
+    def steering_leg(self, objective: Objective) -> Leg | None:
+        """The last phase whose weights are not the final ones, if there is one.
+
+        Such weights steer the search to one optimum among several. Without this leg, a refit
+        could end at another optimum than an ordinary fit of the same data.
+        """
+        if (phase := steering_phase(objective)) is None:
+            return None
+        return self.leg(objective.at(self._ends.get(phase, self._ends[LAST]), phase))
+
+    def leg(self, objective: Objective, start: np.ndarray | None = None) -> Leg:
+        if (key := _key(objective)) not in self._inverses:
+            # From the first fit's data, so that no replicate depends on which came before it.
+            base, end = self.base.objective, self._end(objective)
+            inputs = base.at(end, objective.phase).inputs
+            inputs = inputs._replace(dependent=objective.inputs.dependent)
+            alike = replace(base, phases=objective.phases, phase=objective.phase, inputs=inputs)
+            self._inverses[key] = _inverse(alike, Point.at(alike, end))
+        start = self._start(objective) if start is None else start
+        return Leg(objective, start, self._inverses[key])
+
+    def _end(self, objective: Objective) -> np.ndarray:
+        return self._ends.get(objective.phase, self._ends[LAST])
+
+    def _start(self, objective: Objective) -> np.ndarray:
+        x = np.where(objective.active, self._end(objective), objective.start)
+        return objective.complete(np.clip(x, objective.lower, objective.upper))
+
+
+def _key(objective: Objective) -> tuple[int, bytes, bytes]:
+    return objective.phase, objective.free.tobytes(), objective.inputs.dependent.tobytes()
+
+
+def _inverse(objective: Objective, point: Point) -> np.ndarray:
+    inverse, inside = np.diag(units(point) ** 2), ~point.on_bound
+    factor = point.curvature.factor()
+    inverse[np.ix_(inside, inside)] = factor @ factor.T
+    return embedded(objective, inverse)

@@ -1,0 +1,174 @@
+"""A model as pure functions of flat vectors, traced once for all models of its structure.
+
+The structure is the user's functions, the static data and every shape. All else (data, weights,
+masks, bounds, phases, fixed values) is an argument, so changing it compiles nothing.
+"""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from admbjax.errors import ModelError
+from admbjax.estimate.fingerprint import fingerprint
+from admbjax.estimate.layout import Layout
+from admbjax.model.data import is_static
+from admbjax.model.model import Model
+from admbjax.model.values import Values, pointwise, predictions
+
+STRUCTURES_KEPT = 32
+
+
+class Data(NamedTuple):
+    """Numeric data. The floats share one vector, since each argument of a call costs time."""
+
+    floats: Any
+    others: tuple[Any, ...]
+
+
+class Inputs(NamedTuple):
+    """Everything that the objective depends on besides the parameter vector."""
+
+    data: Data
+    weights: Any  # (point,)
+    dependent: Any  # (element,) True for the deviation that is minus the sum of the others
+    lower: Any  # (element,)
+    upper: Any  # (element,)
+
+
+class Outputs(NamedTuple):
+    reported: Any  # (quantity,) the parameters, then the predictions
+    pointwise: Any  # (point,) each component's unweighted negative log densities
+    observations: Any  # (point,) how many observations each stands for; NaN if unknown
+
+
+class Structure:
+    parameters: Layout
+    reported: Layout
+    points: Layout
+    shapes: dict[str, tuple[int, ...]]  # of everything in v
+
+    def __init__(self, model: Model) -> None:
+        self.parameters = Layout.of({name: p.start for name, p in model.parameters.items()})
+        self.deviations = [name for name, p in model.parameters.items() if p.sum_to_zero]
+        numeric = {name: x for name, x in model.data.items() if not is_static(x)}
+        self._floats = Layout.of({name: x for name, x in numeric.items() if x.dtype == float})
+        self._others = [name for name in numeric if name not in self._floats.shapes]
+        self._static = {name: x for name, x in model.data.items() if name not in numeric}
+        self._predict, self.components = model.predict, model.components
+        self._programs: dict[Hashable, Any] = {}
+        # Every program calls this one, so the user's Python runs once.
+        self._evaluate = jax.jit(self._trace)
+        jax.eval_shape(self._evaluate, np.zeros(self.parameters.size), self.pack(model))
+
+    def pack(self, model: Model) -> Data:
+        return Data(self._floats.join(model.data), tuple(model.data[k] for k in self._others))
+
+    def program(self, function: Callable[..., Any], *static: Hashable, **options: Any) -> Any:
+        """`function(self, *static, ...)`, compiled on its first call and kept."""
+        return self.kept(
+            (function, *static), lambda: jax.jit(partial(function, self, *static), **options)
+        )
+
+    def kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """`make()`, kept with this structure under `key`."""
+        if key not in self._programs:
+            self._programs.setdefault(key, make())
+        return self._programs[key]
+
+    def complete(self, x: Any, dependent: Any, xp: Any = jnp) -> Any:
+        """`x` with each dependent deviation set so that its row sums to zero."""
+        if not self.deviations:
+            return x
+        p, marks = self.parameters.split(x), self.parameters.split(dependent)
+        for name in self.deviations:
+            others = xp.where(marks[name], 0.0, p[name])
+            p[name] = xp.where(marks[name], -others.sum(-1, keepdims=True), others)
+        return self.parameters.join(p, xp)
+
+    def objective(self, x: Array, inputs: Inputs) -> Array:
+        x = self.complete(x, inputs.dependent)
+        _, densities, _ = self._evaluate(x, inputs.data)
+        weights = self.points.split(jnp.asarray(inputs.weights))
+        terms = (jnp.where(w != 0, w * densities[name], 0.0).sum() for name, w in weights.items())
+        total = sum(terms, jnp.zeros(()))
+        if not self.deviations:
+            return total
+        # The solvers keep all other elements within bounds.
+        outside = (x < inputs.lower - 1e-12) | (x > inputs.upper + 1e-12)
+        return total + jnp.where(jnp.any(outside & inputs.dependent), jnp.inf, 0.0)
+
+    def outputs(self, x: Array, inputs: Inputs) -> Outputs:
+        reported, densities, counts = self._evaluate(
+            self.complete(x, inputs.dependent), inputs.data
+        )
+        return Outputs(
+            self.reported.join(reported, jnp),
+            self.points.join(densities, jnp),
+            self.points.join(counts, jnp),
+        )
+
+    def values(self, x: Array | np.ndarray, data: Data) -> Values:
+        """`v`, for a complete parameter vector."""
+        p = self.parameters.split(jnp.asarray(x))
+        others = dict(zip(self._others, map(jnp.asarray, data.others), strict=True))
+        given = {**self._floats.split(jnp.asarray(data.floats)), **others, **self._static}
+        return Values({**p, **given, **predictions(self._predict, p, given)}, given)
+
+    def _trace(self, x: Array, data: Data) -> tuple[dict[str, Array], ...]:
+        v = self.values(x, data)
+        reported = {
+            name: value.astype(float)
+            for name, value in v.items()
+            if name in self.parameters.shapes or not (name in v.data_names or name.startswith("_"))
+        }
+        densities = {name: pointwise(name, each, v) for name, each in self.components.items()}
+        counts = {k: _observations(self.components[k], v, d) for k, d in densities.items()}
+        self.shapes = {name: np.shape(value) for name, value in v.items()}
+        self.reported, self.points = Layout.of(reported), Layout.of(densities)
+        return reported, densities, counts
+
+
+def _observations(component: Any, v: Values, densities: Array) -> Array:
+    if hasattr(component, "observations"):
+        return jnp.broadcast_to(component.observations(v), densities.shape)
+    return jnp.full(densities.shape, 1.0 if densities.ndim else np.nan)
+
+
+_structures: OrderedDict[Hashable, Structure] = OrderedDict()
+_lock = threading.RLock()
+
+
+def structure_of(model: Model) -> Structure:
+    if not model.components:
+        raise ModelError('The model has no components; give it likelihood={"name": ...}.')
+    with _lock:
+        if (key := _key(model)) not in _structures:
+            structure = Structure(model)
+            # Tracing may itself change what the functions refer to: a counter, a cache.
+            _structures[key := _key(model)] = structure
+            if len(_structures) > STRUCTURES_KEPT:
+                _structures.popitem(last=False)
+        _structures.move_to_end(key)
+        return _structures[key]
+
+
+def signature(model: Model) -> Hashable:
+    """The part of a model's structure that lies in its parameters and data."""
+    return (
+        tuple((name, p.start.shape, p.sum_to_zero) for name, p in model.parameters.items()),
+        tuple(
+            (name, fingerprint(x) if is_static(x) else (x.shape, x.dtype.kind))
+            for name, x in model.data.items()
+        ),
+    )
+
+
+def _key(model: Model) -> Hashable:
+    return signature(model), fingerprint((model.predict, model.components))

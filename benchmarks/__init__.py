@@ -1,0 +1,1 @@
+"""Long runs: the published tables, and speed."""

@@ -1,0 +1,1 @@
+"""The studies' tables beside ours. A study is a module here that defines `tables(long)`."""

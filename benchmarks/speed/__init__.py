@@ -1,0 +1,1 @@
+"""Timings. A section is a module here that defines `measure()`, which yields lines to print."""

@@ -1,0 +1,68 @@
+import sys
+
+import pandas as pd
+import pytest
+
+from admbjax.cli import main
+
+MEAN = """
+import numpy as np
+import admbjax as aj
+
+def build(path, extra=False):
+    parameters = {"mu": aj.Parameter(0.0)} | ({"spare": aj.Parameter(0.0)} if extra else {})
+    return aj.Model(parameters, {"y": np.loadtxt(path)}, likelihood={"y": aj.Normal("y", "mu", 2)})
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "mean.py").write_text(MEAN)
+    (tmp_path / "empty.py").write_text("")
+    (tmp_path / "broken.py").write_text("def build(path):\n    return 1 / 0\n")
+    (tmp_path / "y.txt").write_text("1 2 3 6")
+
+
+def test_a_built_in_runs_its_example_with_options(capsys):
+    assert main(["run", "brownie", "--out", "a/b", "--set", "initial_retention=0.5"]) == 0
+    assert capsys.readouterr().out.startswith("CONVERGED")
+    table = pd.read_csv("a/b/estimates.csv").set_index(["name", "label"])
+    assert table.loc[("recovery", 1981), "estimate"] == pytest.approx(17 / 400 / 0.5)
+
+
+def test_a_users_file_is_fitted_and_sampled(capsys):
+    assert main(["run", "mean.py", "y.txt", "--sample", "--seed", "4", "--out", "."]) == 0
+    printed = capsys.readouterr()
+    assert "DIC" in printed.out
+    assert printed.err == ""
+    assert pd.read_csv("estimates.csv").loc[0, ["estimate", "se"]].tolist() == pytest.approx([3, 1])
+    assert pd.read_csv("posterior.csv").loc[0, "mean"] == pytest.approx(3, abs=0.15)
+
+
+def test_a_failed_fit_exits_1_and_still_writes_its_estimates(capsys):
+    assert main(["run", "mean.py", "y.txt", "--set", "extra=true", "--out", "."]) == 1
+    assert capsys.readouterr().out.startswith("NOT CONVERGED")
+    assert len(pd.read_csv("estimates.csv")) == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("browny", "Did you mean 'brownie'"),
+        ("brownie nowhere.csv", "no file or folder nowhere.csv"),
+        ("brownie y.txt", "y.txt"),
+        ("brownie --set expansoin=2", "Did you mean 'expansion'"),
+        ("brownie --set expansion=nowhere.csv", "nowhere.csv"),
+        ("brownie --set expansion", "key=value"),
+        ("brownie --seed 1", "add --sample"),
+        ("brownie --out y.txt", "y.txt"),
+        ("empty.py", "must define build(path)"),
+        ("broken.py", "broken.py, line 2"),
+        ("y.txt", "not a Python file"),
+    ],
+)
+def test_bad_input_exits_2_with_a_message(arguments, message, capsys):
+    assert main(["run", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err

@@ -1,5 +1,6 @@
 """AD Model Builder on JAX: declare a `Model`, `fit` it, `sample` its posterior."""
 
+from admbjax import plots
 from admbjax import runtime as _runtime
 from admbjax.errors import ConvergenceWarning, DataError, ModelError
 from admbjax.estimate.fitting import fit
@@ -8,6 +9,7 @@ from admbjax.estimate.result import Fit
 from admbjax.files import admb
 from admbjax.files.positional import Cursor
 from admbjax.files.tables import find_table, read_table
+from admbjax.model.about import About
 from admbjax.model.components.adapter import Distribution
 from admbjax.model.components.compositions import (
     DirichletMultinomial,
@@ -29,6 +31,7 @@ _runtime.configure()
 
 __all__ = [
     "AR1",
+    "About",
     "Binomial",
     "ConvergenceWarning",
     "Cursor",
@@ -55,6 +58,7 @@ __all__ = [
     "compare",
     "find_table",
     "fit",
+    "plots",
     "posfun",
     "read_table",
     "sample",

@@ -14,7 +14,7 @@ PUBLIC = {
         AR1 Binomial DirichletMultinomial Distribution Gamma LogNormal LogisticNormal Multinomial
         NegativeBinomial Normal Poisson RandomWalk RobustMultinomial StudentT
         ConvergenceWarning DataError ModelError
-        Model Parameter posfun Fit Refits fit Posterior sample compare
+        About Model Parameter plots posfun Fit Refits fit Posterior sample compare
         Cursor admb find_table read_table
     """,
     "admbjax.models.brownie": """

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from admbjax.errors import DataError, ModelError, listing, suggest
+from admbjax.model.about import About, joined
 from admbjax.model.axes import Axes, as_axes, plain_label, shape_of
 from admbjax.model.data import as_data, check_order, is_static, same_datum, updated
 from admbjax.model.parameter import Parameter, held_at, resolve, same_declaration
@@ -26,6 +27,7 @@ class Model:
         density. Only the likelihood counts towards AIC and DIC.
     sampler: defaults for `sample` that suit this model.
     axes: the labels of data, predictions and components, as in {"biomass": {"year": years}}.
+    about: units, and what reports and diagnostics should dwell on.
     """
 
     parameters: Mapping[str, Parameter]
@@ -37,6 +39,7 @@ class Model:
     axes: Mapping[str, Axes]
     weights: Mapping[str, Weight]
     masks: Mapping[str, frozenset[str]]
+    about: About
 
     def __init__(
         self,
@@ -48,6 +51,7 @@ class Model:
         sampler: Mapping[str, Any] | None = None,
         *,
         axes: Mapping[str, Mapping[str, Iterable[Any]]] | None = None,
+        about: About | None = None,
     ) -> None:
         resolved = {k: resolve(k, p) for k, p in _named("parameters", parameters).items()}
         values, carried = as_data(data)
@@ -63,6 +67,7 @@ class Model:
             axes={**carried, **declared, **_parameter_axes(resolved)},
             weights=dict.fromkeys([*likelihood, *priors], 1.0),
             masks={},
+            about=about or About(),
         )
         self._check()
 
@@ -152,13 +157,13 @@ class Model:
             )
         first, second = self.predict, other.predict
         both = first is not None and second is not None and first is not second
-        joined = {
+        fields = {
             field: {**mine, **getattr(other, field)}
             for field, mine in vars(self).items()
-            if field != "predict"
+            if field not in ("predict", "about")
         }
         predict = Joined(first, second) if both and first and second else first or second
-        return self._with(predict=predict, **joined)._check()
+        return self._with(predict=predict, about=joined(self.about, other.about), **fields)._check()
 
     def evaluate(self, /, **values: Any) -> Mapping[str, Any]:
         """`v` at the starts, or at the given parameter values, without compiling the model.

@@ -22,17 +22,9 @@ PUBLIC = {
         return_chances Returns
     """,
 }
-LAYERS = [
-    "errors",
-    "runtime",
-    "files",
-    "model",
-    "estimate",
-    "posterior",
-    "report",
-    "loading",
-    "cli",
-]
+LAYERS = """
+    errors runtime files model estimate posterior plots diagnostics report saved admb loading cli
+""".split()  # noqa: SIM905
 
 
 def imports(path, on_load=False):

@@ -1,7 +1,8 @@
 """AD Model Builder on JAX: declare a `Model`, `fit` it, `sample` its posterior."""
 
-from admbjax import plots
+from admbjax import diagnostics, plots
 from admbjax import runtime as _runtime
+from admbjax.diagnostics.profiles import profile
 from admbjax.errors import ConvergenceWarning, DataError, ModelError
 from admbjax.estimate.fitting import fit
 from admbjax.estimate.refits import Refits
@@ -26,6 +27,7 @@ from admbjax.model.parameter import Parameter
 from admbjax.posterior.result import Posterior
 from admbjax.posterior.sampling import sample
 from admbjax.report.comparison import compare
+from admbjax.report.page import write_report
 
 _runtime.configure()
 
@@ -56,10 +58,13 @@ __all__ = [
     "StudentT",
     "admb",
     "compare",
+    "diagnostics",
     "find_table",
     "fit",
     "plots",
     "posfun",
+    "profile",
     "read_table",
     "sample",
+    "write_report",
 ]

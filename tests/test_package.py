@@ -16,14 +16,21 @@ PUBLIC = {
         ConvergenceWarning DataError ModelError
         About Model Parameter plots posfun Fit Refits fit Posterior sample compare
         Cursor admb find_table read_table
+        diagnostics profile write_report
     """,
+    "admbjax.diagnostics": """
+        bootstrap bounds correlations diagnose hindcast jitter leave_out posterior_predictive
+        residuals retrospective reweight self_test sensitivity
+    """,
+    "admbjax.plots": "COLOURS axis_title canvas literal compositions observed series traces",
     "admbjax.models.brownie": """
         read example model example_expansion closed_form fit_test FitTest mortality
         return_chances Returns
     """,
 }
 LAYERS = """
-    errors runtime files model estimate posterior plots diagnostics report saved admb loading cli
+    errors runtime files model estimate posterior fitted plots diagnostics report saved admb
+    loading cli
 """.split()  # noqa: SIM905
 
 

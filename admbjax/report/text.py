@@ -1,14 +1,16 @@
 """The printouts of fits and posteriors: the verdict first, then the numbers."""
 
 import math
+import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from admbjax.errors import listing
 from admbjax.estimate.newton import GRADIENT_LIMIT
 from admbjax.estimate.verdict import STEP_LIMIT
+from admbjax.model.axes import labels, subscript
 from admbjax.posterior.summaries import summarize
 
 if TYPE_CHECKING:
@@ -19,54 +21,78 @@ LONGEST = 40
 """Elements of one array that are shown in full."""
 PREDICTION_ROWS = 20
 
+Rows = tuple[list[str], list[list[str]]]
+"""Column titles, and rows of cells: a name, numbers, then a remark."""
+
+
+class Summary(NamedTuple):
+    """What stands above the numbers."""
+
+    good: bool
+    verdict: str
+    detail: str
+    remarks: Sequence[str]
+    facts: Sequence[tuple[str, str]]
+
 
 def fit_text(fit: "Fit") -> str:
+    shown, left_out = selection(fit)
+    return _assemble(fit_summary(fit), fit_rows(fit, shown), left_out)
+
+
+def posterior_text(posterior: "Posterior") -> str:
+    shown, left_out = selection(posterior.fit)
+    return _assemble(posterior_summary(posterior), posterior_rows(posterior, shown), left_out)
+
+
+def fit_summary(fit: "Fit") -> Summary:
     verdict = fit.verdict
     steepest = f" at {verdict.steepest}" if fit.max_gradient >= GRADIENT_LIMIT else ""
     step = f"{verdict.step:.1g} standard errors (limit {STEP_LIMIT:g})"
     parts = " + ".join(f"{name} {value:.4f}" for name, value in fit.components.items())
     aicc = f", AICc {fit.aicc:.2f}" if math.isfinite(fit.aicc) else ""
-    head = [
-        _line("CONVERGED" if fit.converged else "NOT CONVERGED", _count(fit.n_parameters)),
-        *verdict.reasons,
-        *verdict.notes,
-        _line("max gradient", f"{fit.max_gradient:.1g}{steepest}"),
-        *([_line("Newton step", step)] if verdict.hessian != "skipped" else []),
-        _line("Hessian", verdict.hessian),
-        _line("objective", f"{fit.objective:.4f} = {parts}"),
-        _line("AIC", f"{fit.aic:.2f}{aicc}"),
+    facts = [
+        ("max gradient", f"{fit.max_gradient:.1g}{steepest}"),
+        *([("Newton step", step)] if verdict.hessian != "skipped" else []),
+        ("Hessian", verdict.hessian),
+        ("objective", f"{fit.objective:.4f} = {parts}"),
+        ("AIC", f"{fit.aic:.2f}{aicc}"),
     ]
-    shown, left_out = _selection(fit)
-    names, estimates, se = _names(fit), fit.estimates.flat, fit.se.flat
-    rows = [[names[i], *rounded(se[i], estimates[i], se[i]), fit._flags.get(i, "")] for i in shown]
-    return _assemble(head, ["", "estimate", "se", ""], rows, left_out)
+    word = "CONVERGED" if fit.converged else "NOT CONVERGED"
+    count = f"{fit.n_parameters} parameter{'s' * (fit.n_parameters != 1)}"
+    return Summary(fit.converged, word, count, (*verdict.reasons, *verdict.notes), facts)
 
 
-def posterior_text(posterior: "Posterior") -> str:
-    fit, (chains, draws) = posterior.fit, posterior.draws.flat.shape[:2]
-    shown, left_out = _selection(fit)
-    summary, names = summarize(posterior.draws.flat[..., shown], 0.95), _names(fit)
-    verdict = "NOT RELIABLE" if posterior.problems else "SAMPLED"
-    head = [
-        _line(verdict, f"{chains} x {draws} draws, seed {posterior.seed}; {posterior._method}"),
-        *posterior.problems,
-        _line("divergences", str(posterior.stats["diverging"].sum())),
-    ]
+def posterior_summary(posterior: "Posterior") -> Summary:
+    chains, draws = posterior.draws.flat.shape[:2]
+    facts = [("divergences", str(posterior.stats["diverging"].sum()))]
     if posterior._likelihood:
-        forms = ("mode", "mean", "variance")[0 if fit.converged else 1 :]
+        forms = ("mode", "mean", "variance")[0 if posterior.fit.converged else 1 :]
         dics = {form: posterior.dic(form) for form in forms}
-        any_form = dics["mean"]
-        head += [
-            _line("mean deviance", f"{any_form.mean_deviance:.1f} +/- {any_form.mcse:.1f}"),
-            _line("DIC", ", ".join(f"{d.dic:.1f} (pD {d.p_d:.1f}, {k})" for k, d in dics.items())),
+        facts += [
+            ("mean deviance", f"{dics['mean'].mean_deviance:.1f} +/- {dics['mean'].mcse:.1f}"),
+            ("DIC", ", ".join(f"{d.dic:.1f} (pD {d.p_d:.1f}, {k})" for k, d in dics.items())),
         ]
+    word = "NOT RELIABLE" if posterior.problems else "SAMPLED"
+    detail = f"{chains} x {draws} draws, seed {posterior.seed}; {posterior._method}"
+    return Summary(not posterior.problems, word, detail, posterior.problems, facts)
+
+
+def fit_rows(fit: "Fit", shown: list[int]) -> Rows:
+    names, estimates, se = _names(fit, shown), fit.estimates.flat, fit.se.flat
+    rows = [[names[i], *rounded(se[i], estimates[i], se[i]), fit._flags.get(i, "")] for i in shown]
+    return ["", "estimate", "se", ""], rows
+
+
+def posterior_rows(posterior: "Posterior", shown: list[int]) -> Rows:
+    summary, names = summarize(posterior.draws.flat[..., shown], 0.95), _names(posterior.fit, shown)
     rows = []
     for row, i in enumerate(shown):
         at = {column: values[row] for column, values in summary.items()}
         numbers = rounded(at["sd"], at["mean"], at["sd"], at["hdi_low"], at["hdi_high"])
         mixing = [f"{at['ess_bulk']:.0f}", f"{at['r_hat']:.3f}"] if at["r_hat"] > 0 else ["-", "-"]
         rows.append([names[i], *numbers, *mixing, ""])
-    return _assemble(head, ["", "mean", "sd", "95% HDI", "", "ESS", "R-hat", ""], rows, left_out)
+    return ["", "mean", "sd", "95% HDI", "", "ESS", "R-hat", ""], rows
 
 
 def rounded(uncertainty: float, *numbers: float) -> list[str]:
@@ -86,7 +112,7 @@ def rounded(uncertainty: float, *numbers: float) -> list[str]:
     return [one(x) for x in numbers]
 
 
-def _selection(fit: "Fit") -> tuple[list[int], list[str]]:
+def selection(fit: "Fit") -> tuple[list[int], list[str]]:
     """The positions to show, and what that leaves out. Flagged estimates always show."""
     shown: list[int] = []
     left_out, budget = [], PREDICTION_ROWS
@@ -106,9 +132,17 @@ def _selection(fit: "Fit") -> tuple[list[int], list[str]]:
     return shown, left_out
 
 
-def _assemble(head: list[str], titles: list[str], rows: list[list[str]], rest: list[str]) -> str:
-    foot = ["", f"Also in the table: {listing(rest, 30)}"] if rest else []
-    return "\n".join([*head, "", *_aligned([titles, *rows]), *foot])
+def also(left_out: list[str]) -> str:
+    return f"Also in the table: {listing(left_out, 30)}"
+
+
+def _assemble(summary: Summary, table: Rows, left_out: list[str]) -> str:
+    head = [f"{summary.verdict:<15}{summary.detail}", *summary.remarks]
+    for title, fact in summary.facts:
+        pieces = textwrap.wrap(fact, 85, break_long_words=False, break_on_hyphens=False)
+        head.append(f"{title:<15}" + f"\n{'':15}".join(pieces))
+    foot = ["", also(left_out)] if left_out else []
+    return "\n".join([*head, "", *_aligned([table[0], *table[1]]), *foot])
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -121,13 +155,11 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def _names(fit: "Fit") -> list[str]:
-    return fit.estimates.layout.names(fit._axes)
-
-
-def _line(title: str, text: str) -> str:
-    return f"{title:<15}{text}"
-
-
-def _count(parameters: int) -> str:
-    return f"{parameters} parameter{'s' * (parameters != 1)}"
+def _names(fit: "Fit", shown: list[int]) -> dict[int, str]:
+    """The names of the arrays' elements that hold these positions."""
+    layout, names = fit.estimates.layout, {}
+    for name, part in layout.slices.items():
+        if any(part.start <= i < part.stop for i in shown):
+            own = labels(layout.shapes[name], fit._axes.get(name))
+            names |= {i: subscript(name, label) for i, label in enumerate(own, part.start)}
+    return names

@@ -7,7 +7,6 @@ from admbjax.errors import ConvergenceWarning, DataError, ModelError
 from admbjax.estimate.fitting import fit
 from admbjax.estimate.refits import Refits
 from admbjax.estimate.result import Fit
-from admbjax.files import admb
 from admbjax.files.positional import Cursor
 from admbjax.files.tables import find_table, read_table
 from admbjax.model.about import About
@@ -27,6 +26,7 @@ from admbjax.model.parameter import Parameter
 from admbjax.posterior.result import Posterior
 from admbjax.posterior.sampling import sample
 from admbjax.report.comparison import compare
+from admbjax.saved import load
 from admbjax.report.page import write_report
 
 _runtime.configure()
@@ -61,6 +61,7 @@ __all__ = [
     "diagnostics",
     "find_table",
     "fit",
+    "load",
     "plots",
     "posfun",
     "profile",

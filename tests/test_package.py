@@ -15,7 +15,7 @@ PUBLIC = {
         NegativeBinomial Normal Poisson RandomWalk RobustMultinomial StudentT
         ConvergenceWarning DataError ModelError
         About Model Parameter plots posfun Fit Refits fit Posterior sample compare
-        Cursor admb find_table read_table
+        Cursor admb find_table load read_table
         diagnostics profile write_report
     """,
     "admbjax.diagnostics": """

@@ -1,6 +1,6 @@
 """AD Model Builder on JAX: declare a `Model`, `fit` it, `sample` its posterior."""
 
-from admbjax import diagnostics, plots
+from admbjax import admb, diagnostics, plots
 from admbjax import runtime as _runtime
 from admbjax.diagnostics.profiles import profile
 from admbjax.errors import ConvergenceWarning, DataError, ModelError
@@ -26,8 +26,8 @@ from admbjax.model.parameter import Parameter
 from admbjax.posterior.result import Posterior
 from admbjax.posterior.sampling import sample
 from admbjax.report.comparison import compare
-from admbjax.saved import load
 from admbjax.report.page import write_report
+from admbjax.saved import load
 
 _runtime.configure()
 

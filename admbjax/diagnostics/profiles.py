@@ -37,7 +37,9 @@ class Profile(common.Diagnostic):
 
         points = sorted(self._points, key=lambda point: point.value)
         table = pd.DataFrame([p[:3] for p in points], columns=["value", "change", "converged"])
-        return table.join(pd.DataFrame([p.components for p in points]), rsuffix=" (component)")
+        parts = pd.DataFrame([point.components for point in points])
+        parts = parts.rename(columns={name: f"{name} (component)" for name in table.columns})
+        return pd.concat([table, parts], axis=1)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Where the objective has risen by half the chi-square quantile: 1.92 for 95%.
@@ -158,7 +160,7 @@ def _extrapolate(holder: Holder, path: Sequence[Held], side: int, root: float) -
 
 
 def _crossing(holder: Holder, points: list[Held], side: int, root: float) -> float:
-    bound, failures = holder.bounds[side > 0], 0
+    bound, failures, shortfall = holder.bounds[side > 0], 0, 0.0
     for _ in range(25):
         path = _path(holder, points, side)
         beyond = next((i for i, point in enumerate(path) if point.root >= root), None)
@@ -175,8 +177,10 @@ def _crossing(holder: Holder, points: list[Held], side: int, root: float) -> flo
         else:
             inner, target = path[-1], _extrapolate(holder, path, side, root + 0.1)
         # After a failure, come back part of the way.
-        (new,) = holder.hold([inner.value + (target - inner.value) / 2**failures], False)
+        aim = inner.value + (target + shortfall - inner.value) / 2**failures
+        (new,) = holder.hold([aim], False)
         points.append(new)
+        shortfall = aim - new.value  # a penalty leaves a prediction short of its aim
         if (failures := 0 if new.converged else failures + 1) > 3:
             break
     return np.nan

@@ -45,7 +45,7 @@ def observed(fit: Fit, *components: str) -> Any:
 
 
 def compositions(fit: Fit, component: str) -> Any:
-    """Observed shares as bars and fitted ones as a line, a panel for each row, up to the last 60."""
+    """Observed shares as bars and fitted ones as a line, for each of the last 60 rows."""
     (each,) = _chosen(fit, (component,), lambda each: each.is_composition)
     width, (*leading, (across, _)) = each.observed.shape[-1], each.axes.items()
     seen, expected = each.observed.reshape(-1, width), each.expected.reshape(-1, width)

@@ -27,8 +27,9 @@ def compare(
     """
     import pandas as pd
 
-    kinds = {type(result) for result in results.values()} if isinstance(results, Mapping) else set()
-    if kinds not in ({Fit}, {Posterior}):
+    given = list(results.values()) if isinstance(results, Mapping) else []
+    kinds = {kind for kind in (Fit, Posterior) if all(isinstance(x, kind) for x in given)}
+    if len(kinds) != 1:
         raise ModelError('compare takes {"name": fit, ...}: all fits, or all posteriors.')
     choices = ("aic", "aicc") if kinds == {Fit} else ("dic",)
     if (by := by or choices[0]) not in choices:

@@ -48,7 +48,7 @@ class Cor:
 
 
 @dataclass(frozen=True)
-class _Line:
+class Line:
     path: StrPath
     number: int
     words: list[str]
@@ -72,14 +72,14 @@ class _Line:
 
 def read_par(path: StrPath) -> Par:
     """Read estimates. A value is a float, a vector, a matrix, or a list of unequal rows."""
-    first, *lines = _lines(path)
+    first, *lines = nonblank_lines(path)
     header = _PAR_HEADER.match(first.text)
     if not header:
         raise first.error(
             "a .par file begins '# Number of parameters = '. For starting values, use read_pin."
         )
     objective, gradient = first.numbers([header[2], header[3]], "the objective and gradient")
-    blocks: dict[str, list[_Line]] = {}
+    blocks: dict[str, list[Line]] = {}
     for line in lines:
         if named := re.fullmatch(r"# ?(\S+?) ?:", line.text):
             if named[1] in blocks:
@@ -105,12 +105,12 @@ def read_par(path: StrPath) -> Par:
 
 def read_std(path: StrPath) -> pd.DataFrame:
     """Read standard errors into the columns name, estimate and se, under ADMB's index."""
-    return _estimates(_lines(path), triangle=False)[0]
+    return _estimates(nonblank_lines(path), triangle=False)[0]
 
 
 def read_cor(path: StrPath) -> Cor:
     """Read correlations, and fill in the upper triangle."""
-    first, *lines = _lines(path)
+    first, *lines = nonblank_lines(path)
     if "determinant" not in first.text.lower() or not lines:
         raise first.error("a .cor file begins with the Hessian's log-determinant, then a header.")
     (log_determinant,) = first.numbers([first.text.split("=")[-1].strip()], "the log-determinant")
@@ -155,15 +155,15 @@ def read_rep(path: StrPath, *, encoding: str | None = None) -> dict[str, Any]:
     return report
 
 
-def _split(path: StrPath, texts: list[str]) -> list[_Line]:
+def _split(path: StrPath, texts: list[str]) -> list[Line]:
     return [
-        _Line(path, number, words, text[0].isspace())
+        Line(path, number, words, text[0].isspace())
         for number, text in enumerate(texts, 1)
         if (words := text.split())
     ]
 
 
-def _lines(path: StrPath) -> list[_Line]:
+def nonblank_lines(path: StrPath) -> list[Line]:
     lines = _split(path, read_lines(path))
     if not lines:
         raise DataError(f"{path} is empty. The run that should have written it may have failed.")
@@ -195,7 +195,7 @@ def _split_inline(words: list[str]) -> tuple[list[str], list[list[float]]]:
     return words, [row[::-1]] if row else []
 
 
-def _estimates(lines: list[_Line], triangle: bool) -> tuple[pd.DataFrame, list[list[float]]]:
+def _estimates(lines: list[Line], triangle: bool) -> tuple[pd.DataFrame, list[list[float]]]:
     """The table that .std and .cor share, and the correlations that follow each of its rows."""
     import pandas as pd
 

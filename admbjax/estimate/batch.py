@@ -3,6 +3,7 @@
 For a small model, a call costs more than the arithmetic in it.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -18,6 +19,8 @@ from admbjax.estimate.quasi_newton import loop, unpacked
 from admbjax.estimate.restart import Leg
 from admbjax.estimate.structure import Outputs, Structure
 from admbjax.runtime import in_parallel
+
+_compiling = threading.Lock()
 
 
 def batch_size(objective: Objective) -> int:
@@ -52,7 +55,7 @@ def evaluate_together(
 
 
 def compile_batch(objective: Objective, hessian: bool) -> None:
-    """Compile side by side, and before several threads would each try to."""
+    """Compile side by side, while any other thread that needs the programs waits."""
     x = objective.start
     jobs: dict[Any, Any] = {loop: ([x], [np.eye(x.size)], [1]), programs.outputs: ([x],)}
     if hessian:
@@ -61,7 +64,8 @@ def compile_batch(objective: Objective, hessian: bool) -> None:
     def compile_all() -> None:
         list(in_parallel(lambda function: _run(function, [objective], *jobs[function]), jobs))
 
-    objective.structure.kept((compile_batch, hessian), compile_all)
+    with _compiling:
+        objective.structure.kept((compile_batch, hessian), compile_all)
 
 
 def _run(function: Callable[..., Any], objectives: Sequence[Objective], *lists: Any) -> Any:

@@ -15,6 +15,7 @@ WEAK = 1e-6
 class Curvature:
     unit: np.ndarray  # each element's length in these units
     scaled: np.ndarray
+    precision: float = FLAT  # of the eigenvalues
 
     @staticmethod
     def of(hessian: np.ndarray, size: np.ndarray) -> "Curvature":
@@ -50,7 +51,7 @@ class Curvature:
     @property
     def flat_below(self) -> float:
         # Rounding in the eigenvalues grows with the largest of them.
-        return FLAT * max(1.0, self.eigen[0][-1] / 4) if self.least < WEAK else FLAT
+        return self.precision * (max(1.0, self.eigen[0][-1] / 4) if self.least < WEAK else 1.0)
 
     def directions(self, low: float, high: float) -> np.ndarray:
         """The eigenvectors with eigenvalues in [low, high), as columns. `high` is at most WEAK."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from admbjax.errors import ConvergenceWarning, ModelError, suggest
+from admbjax.estimate.laplace import search as laplace
 from admbjax.estimate.objective import Objective, objective_of
 from admbjax.estimate.result import Fit, fit_from
 from admbjax.estimate.search import SOLVERS, search
@@ -26,7 +27,8 @@ def fit(
 ) -> Fit:
     """Find the posterior mode, with standard errors. A failed fit is returned with a warning.
 
-    solver: "jaxopt" (L-BFGS-B), or "compiled", which is faster once it has compiled.
+    solver: "jaxopt" (L-BFGS-B), or "compiled", which is faster once it has compiled. Random
+        effects have a solver of their own.
     hessian: False skips the standard errors, and lets the gradient alone decide convergence.
     max_evaluations: the solver's limit in each phase.
     """
@@ -37,12 +39,14 @@ def fit(
     if not isinstance(max_evaluations, int) or max_evaluations < 0:
         raise ModelError(f"max_evaluations is {max_evaluations!r}; give a whole number from 0.")
     objective = objective_of(model)
-    with small_matrices(objective.free.size), np.errstate(all="ignore"):
+    with small_matrices(objective.outer.size), np.errstate(all="ignore"):
         result = fit_from(from_start(objective, solver, hessian, max_evaluations))
     return announced(result, stacklevel=3)
 
 
 def from_start(objective: Objective, solver: str, hessian: bool, evaluations: int) -> Examined:
+    if objective.inner.size:
+        return laplace.search(objective, hessian, evaluations)
     compile_programs(objective)
     result = search(objective, SOLVERS[solver], evaluations)
     if hessian:

@@ -1,5 +1,6 @@
 """jaxopt's L-BFGS-B solver. Only this module uses jaxopt, which is unmaintained."""
 
+import logging
 import warnings
 from functools import cache
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.point import Point
 
+LOG = logging.getLogger("admbjax.search")
 ROUND = 400
 """Iterations before the units are measured afresh."""
 OPTIONS = {"maxcor": 15, "ftol": 1e-9, "gtol": 1e-9, "maxls": 40}
@@ -34,6 +36,7 @@ def minimize(
         u = np.asarray(u)[free]
         step = np.where(u <= below / unit, below, np.where(u >= above / unit, above, u * unit))
         point, used = start.moved(step), used + 1
+        log_evaluation(objective, point)
         if not point.usable:
             # The line search aborts on NaN, but backs away from a finite rise.
             slope = abs(best.gradient @ (point.x - best.x)[free])
@@ -55,6 +58,11 @@ def minimize(
     except _OutOfEvaluations:
         return best, used, False
     return best, used, result.state.iter_num < ROUND
+
+
+def log_evaluation(objective: Objective, point: Point) -> None:
+    """For whoever follows the search. The point's gradient is over `point.surface.free`."""
+    LOG.debug("evaluation", extra={"objective": objective, "point": point})
 
 
 def _lbfgsb(fun: Any, x0: np.ndarray, *, jac: Any, bounds: Any, **options: Any) -> Any:

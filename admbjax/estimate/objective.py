@@ -25,7 +25,7 @@ LAST = 2**31
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Vectors have one entry for each element of each parameter, held ones included."""
+    """The joint objective. Vectors have each element of each parameter, held ones included."""
 
     model: Model
     structure: Structure
@@ -51,6 +51,24 @@ class Objective:
     def free(self) -> np.ndarray:
         """The positions of the elements that a solver moves: the active, less the dependent."""
         return np.flatnonzero(self.active & ~self.inputs.dependent)
+
+    @cached_property
+    def integrated(self) -> np.ndarray:
+        """Which elements are random effects, or fixed effects under REML."""
+        marks = np.zeros(self.start.size, bool)
+        for name, part in self.structure.parameters.slices.items():
+            marks[part] = self.model.parameters[name].random or name in self.model.reml
+        return marks
+
+    @cached_property
+    def inner(self) -> np.ndarray:
+        """The free elements that are integrated out."""
+        return self.free[self.integrated[self.free]]
+
+    @cached_property
+    def outer(self) -> np.ndarray:
+        """The other free elements."""
+        return self.free[~self.integrated[self.free]]
 
     @cached_property
     def names(self) -> list[str]:
@@ -105,14 +123,19 @@ class Objective:
             yield np.asarray(program(x, block, self.on_device))[:left]
             left -= len(block)
 
-    def blocks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """`rows` in padded blocks of one height, so that one program serves any number of them."""
+    @cached_property
+    def height(self) -> int:
+        """How many directions a program takes at a time."""
         structure = self.structure
         elements, width = structure.parameters.size, structure.reported.size + structure.points.size
         tallest = int(np.clip(2**21 // width, 1, 64))
-        height = math.ceil(elements / math.ceil(elements / tallest))
-        for first in range(0, len(rows), height):
-            yield rows[np.minimum(np.arange(first, first + height), len(rows) - 1)]
+        tallest = min(tallest, 16) if self.integrated.any() else tallest
+        return math.ceil(elements / math.ceil(elements / tallest))
+
+    def blocks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """`rows` in padded blocks of one height, so that one program serves any number of them."""
+        for first in range(0, len(rows), self.height):
+            yield rows[np.minimum(np.arange(first, first + self.height), len(rows) - 1)]
 
 
 def objective_of(model: Model, structure: Structure | None = None) -> Objective:

@@ -92,9 +92,12 @@ class Point:
 
     def moved(self, step: np.ndarray) -> "Point":
         """The point one step away, stopping at the bounds."""
+        return Point.at(self.surface, self.stepped(step))
+
+    def stepped(self, step: np.ndarray) -> np.ndarray:
         x, free = self.x.copy(), self.surface.free
         below, above = self.room
         # x + (bound - x) can round to either side of the bound.
         x[free] = np.where(step <= below, self.surface.lower[free], x[free] + step)
         x[free] = np.where(step >= above, self.surface.upper[free], x[free])
-        return Point.at(self.surface, x)
+        return x

@@ -9,6 +9,7 @@ import numpy as np
 from admbjax.errors import DataError, ModelError
 from admbjax.estimate.batch import batch_size, compile_batch, descend_together, evaluate_together
 from admbjax.estimate.fitting import EVALUATIONS, announced, from_start
+from admbjax.estimate.laplace import search as laplace
 from admbjax.estimate.named import Named
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.point import Point
@@ -33,6 +34,7 @@ class Refits:
 
     status: "converged", or the reasons why not. A replicate whose data were refused has the
     error here, and NaN everywhere else.
+    se: the standard errors, if they were asked for.
     """
 
     converged: np.ndarray
@@ -41,6 +43,7 @@ class Refits:
     max_gradient: np.ndarray
     components: Mapping[str, np.ndarray]
     estimates: Named
+    se: Named | None = None
 
     def table(self) -> "pd.DataFrame":
         """One row for each replicate."""
@@ -55,35 +58,43 @@ class Refits:
         return "\n".join(lines + [f"replicate {i}: {self.status[i]}" for i in failed[:10]])
 
 
+class Options(NamedTuple):
+    hessian: bool
+    se: bool
+    warm: bool
+
+
 def refit(fit: Fit, variant: Any, hessian: bool) -> Fit:
     with small_matrices(fit.n_parameters), np.errstate(all="ignore"):
         restart = Restart(fit._search)
         objective = restart.objective(variant)
-        start = None
-        if early := restart.steering_leg(objective):
-            start = early.objective.complete(descend(*early, restart.evaluations)[0].x)
-        point, _, _ = descend(*restart.leg(objective, start), restart.evaluations)
-        result = fit_from(replace(_settle(objective, point, hessian), ends=fit._search.ends))
+        search = _marginal if objective.inner.size else _plain
+        result = fit_from(replace(search(restart, objective, hessian), ends=fit._search.ends))
     return announced(result, stacklevel=4)
 
 
-def refit_many(fit: Fit, variants: Iterable[Any], hessian: bool, progress: bool | None) -> Refits:
+def refit_many(
+    fit: Fit, variants: Iterable[Any], options: Options, progress: bool | None
+) -> Refits:
     if hasattr(variants, "items") or isinstance(variants, Model):
         raise DataError("refit_many takes a list of data sets or models; for one, use refit.")
+    if options.se and not options.hessian:
+        raise ModelError("Standard errors need the Hessian; leave out hessian=False or se=True.")
     variants, base, rows = list(variants), fit._search.objective, []
-    size = batch_size(base)
+    size = 1 if base.inner.size else batch_size(base)
     batches = [variants[i : i + size] for i in range(0, len(variants), size)]
     with small_matrices(fit.n_parameters), progress_bar(len(variants), "refits", progress) as bar:
         with np.errstate(all="ignore"):
-            restart = Restart(fit._search)
-        compile_batch(base, hessian)
-        for batch in in_parallel(lambda each: _refit_batch(restart, each, hessian), batches):
+            restart = Restart(fit._search, options.warm)
+        # With random effects much of the work is in Python, where threads only contend.
+        each_batch = map if base.inner.size else in_parallel
+        for batch in each_batch(lambda each: _refit_batch(restart, each, options), batches):
             rows += batch
             bar.update(len(batch))
     layout = base.structure.reported
-    estimates = np.full((len(rows), layout.size), np.nan)
+    estimates, se = np.full((2, len(rows), layout.size), np.nan)
     for i, row in enumerate(rows):
-        estimates[i] = row.reported
+        estimates[i], se[i] = row.reported, row.se
     names = dict.fromkeys([*fit.components, *(name for row in rows for name in row.components)])
     return Refits(
         converged=np.array([row.status == CONVERGED for row in rows], bool),
@@ -92,6 +103,7 @@ def refit_many(fit: Fit, variants: Iterable[Any], hessian: bool, progress: bool 
         max_gradient=np.array([row.max_gradient for row in rows]),
         components={k: np.array([row.components.get(k, np.nan) for row in rows]) for k in names},
         estimates=Named(layout, estimates),
+        se=Named(layout, se) if options.se else None,
     )
 
 
@@ -101,42 +113,65 @@ class _Row(NamedTuple):
     max_gradient: float = np.nan
     components: Mapping[str, float] = {}
     reported: Any = np.nan
+    se: Any = np.nan
 
 
 @np.errstate(all="ignore")
-def _refit_batch(restart: Restart, variants: list[Any], hessian: bool) -> list[_Row]:
+def _refit_batch(restart: Restart, variants: list[Any], options: Options) -> list[_Row]:
     rows: dict[int, _Row] = {}
     groups: dict[Structure, dict[int, Objective]] = {}
     for i, variant in enumerate(variants):
         try:
             objective = restart.objective(variant)
             _require_same_report(objective, restart.base.objective)
-            groups.setdefault(objective.structure, {})[i] = objective
+            if objective.inner.size:
+                rows[i] = _examined_row(_marginal(restart, objective, options.hessian), options.se)
+            else:
+                groups.setdefault(objective.structure, {})[i] = objective
         except (ModelError, DataError) as error:
             rows[i] = _Row(f"REFUSED: {error}")
     for group in groups.values():
+        compile_batch(next(iter(group.values())), options.hessian)
         early = {i: leg for i, each in group.items() if (leg := restart.steering_leg(each))}
         reached = descend_together(list(early.values()), restart.evaluations)
         starts = {i: early[i].objective.complete(p.x) for i, p in zip(early, reached, strict=True)}
         legs = [restart.leg(objective, starts.get(i)) for i, objective in group.items()]
         points = descend_together(legs, restart.evaluations)
-        results = evaluate_together(list(group.values()), points, hessian)
+        results = evaluate_together(list(group.values()), points, options.hessian)
         for (i, objective), point, outputs in zip(group.items(), points, results, strict=True):
-            rows[i] = _row(objective, point, outputs, hessian)
+            rows[i] = _row(objective, point, outputs, options)
     return [rows[i] for i in range(len(variants))]
 
 
-def _row(objective: Objective, point: Point, outputs: Outputs, hessian: bool) -> _Row:
-    status = CONVERGED
-    if not plainly_converged(point, hessian):
+def _row(objective: Objective, point: Point, outputs: Outputs, options: Options) -> _Row:
+    if options.se or not plainly_converged(point, options.hessian):
         try:
-            result = _settle(objective, point, hessian)
+            return _examined_row(_settle(objective, point, options.hessian), options.se)
         except (ModelError, DataError) as error:
             return _Row(f"REFUSED: {error}")
-        objective, point = result.objective, result.point
-        status, outputs = " ".join(result.verdict.reasons) or CONVERGED, objective.outputs(point.x)
     totals = component_totals(objective, outputs.pointwise)
-    return _Row(status, point.value, point.max_gradient, totals, outputs.reported)
+    return _Row(CONVERGED, point.value, point.max_gradient, totals, outputs.reported)
+
+
+def _examined_row(result: Examined, se: bool) -> _Row:
+    fit = fit_from(result if se else replace(result, spread=None))
+    status = " ".join(fit.verdict.reasons) or CONVERGED
+    numbers = (fit.objective, fit.max_gradient, fit.components, fit.estimates.flat, fit.se.flat)
+    return _Row(status, *numbers)
+
+
+def _plain(restart: Restart, objective: Objective, hessian: bool) -> Examined:
+    start = None
+    if early := restart.steering_leg(objective):
+        start = early.objective.complete(descend(*early, restart.evaluations)[0].x)
+    point, _, _ = descend(*restart.leg(objective, start), restart.evaluations)
+    return _settle(objective, point, hessian)
+
+
+def _marginal(restart: Restart, objective: Objective, hessian: bool) -> Examined:
+    start, guess = restart.start(objective), restart.hessian(objective)
+    result = laplace.finish(objective, start, guess, hessian, EVALUATIONS)
+    return _or_from_start(objective, result if result.point.usable else None, hessian)
 
 
 def _settle(objective: Objective, point: Point, hessian: bool) -> Examined:
@@ -146,6 +181,10 @@ def _settle(objective: Objective, point: Point, hessian: bool) -> Examined:
     if result is not None and not result.verdict.converged:
         result = finish(objective, objective.complete(point.x), SOLVERS["compiled"], EVALUATIONS)
         result = result if hessian else by_gradient(result.objective, result.point)
+    return _or_from_start(objective, result, hessian)
+
+
+def _or_from_start(objective: Objective, result: Examined | None, hessian: bool) -> Examined:
     if result is not None and result.verdict.converged:
         return result
     try:

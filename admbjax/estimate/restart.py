@@ -24,14 +24,16 @@ class Leg(NamedTuple):
 
 
 class Restart:
-    """Plans searches that start from one fit's optimum."""
+    """Plans searches that start from one fit's optimum or, unless `warm`, from their own starts."""
 
-    def __init__(self, base: Examined) -> None:
-        self.base = base
+    def __init__(self, base: Examined, warm: bool = True) -> None:
+        self.base, self.warm = base, warm
         self.evaluations = 200 + 10 * base.point.x.size
         self._signature = signature(base.objective.model)
         self._ends = {**base.ends, LAST: base.objective.complete(base.point.x)}
-        self._inverses = {_key(base.objective): _inverse(base.objective, base.point)}
+        self._inverses = {}
+        if not base.objective.inner.size:
+            self._inverses[_key(base.objective)] = _inverse(base.objective, base.point)
 
     def objective(self, variant: Any) -> Objective:
         """The objective of new data, or of a whole model with the same parameters."""
@@ -45,7 +47,7 @@ class Restart:
         objective = objective_of(model, base.structure if alike else None)
         if objective.structure.parameters != base.structure.parameters:
             raise ModelError("A refit needs the same parameters, in the same shapes; use aj.fit.")
-        return objective.at(self._start(objective))
+        return objective.at(self.start(objective))
 
     def steering_leg(self, objective: Objective) -> Leg | None:
         """The last phase whose weights are not the final ones, if there is one.
@@ -53,7 +55,7 @@ class Restart:
         Such weights steer the search to one optimum among several. Without this leg, a refit
         could end at another optimum than an ordinary fit of the same data.
         """
-        if (phase := steering_phase(objective)) is None:
+        if not self.warm or (phase := steering_phase(objective)) is None:
             return None
         return self.leg(objective.at(self._ends.get(phase, self._ends[LAST]), phase))
 
@@ -65,14 +67,22 @@ class Restart:
             inputs = inputs._replace(dependent=objective.inputs.dependent)
             alike = replace(base, phases=objective.phases, phase=objective.phase, inputs=inputs)
             self._inverses[key] = _inverse(alike, Point.at(alike, end))
-        start = self._start(objective) if start is None else start
+        start = self.start(objective) if start is None else start
         return Leg(objective, start, self._inverses[key])
+
+    def hessian(self, objective: Objective) -> np.ndarray | None:
+        """The first fit's marginal Hessian, where it can guide this objective's search."""
+        base, known = self.base.objective, vars(self.base.point).get("hessian")
+        if known is None or not self.warm or not np.array_equal(base.inner, objective.inner):
+            return None
+        kept = np.isin(base.outer, objective.outer)
+        return known[np.ix_(kept, kept)] if kept.sum() == objective.outer.size else None
 
     def _end(self, objective: Objective) -> np.ndarray:
         return self._ends.get(objective.phase, self._ends[LAST])
 
-    def _start(self, objective: Objective) -> np.ndarray:
-        x = np.where(objective.active, self._end(objective), objective.start)
+    def start(self, objective: Objective) -> np.ndarray:
+        x = np.where(objective.active & self.warm, self._end(objective), objective.start)
         return objective.complete(np.clip(x, objective.lower, objective.upper))
 
 

@@ -9,14 +9,19 @@ import numpy as np
 
 from admbjax.errors import ModelError, listing
 from admbjax.estimate import uncertainty
+from admbjax.estimate.laplace.bias import corrections
+from admbjax.estimate.laplace.criteria import marginal_deviance
+from admbjax.estimate.laplace.marginal import MarginalPoint
 from admbjax.estimate.named import Named
 from admbjax.estimate.objective import Objective
-from admbjax.estimate.simulation import simulate
+from admbjax.estimate.simulation import simulate, with_new_effects
 from admbjax.estimate.verdict import Examined, Verdict
 from admbjax.model.axes import Axes
-from admbjax.model.model import Model
+from admbjax.model.model import LAPLACE, Model
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     import pandas as pd
 
     from admbjax.estimate.refits import Refits
@@ -26,12 +31,13 @@ if TYPE_CHECKING:
 class Fit:
     """What `fit` returns. Print it for the verdict and the estimates.
 
-    objective: the weighted sum of `components`, which has each one's part.
+    objective: the weighted sum of `components`, which has each one's part. With random effects
+        it is the marginal, and the component "laplace" is what integrating them out adds.
     max_gradient: the largest element of the projected gradient.
     estimates, se: parameters and predictions by name, each in its own shape. A fixed parameter
         has standard error 0; NaN means that there is none, and the printout says why.
-    n_parameters: how many elements were estimated. n_observations: how many observations the
-        likelihood has, or NaN where a component returns only their sum.
+    n_parameters: how many elements were estimated, random effects apart.
+    n_observations: how many the likelihood has, or NaN where a component returns only their sum.
     """
 
     verdict: Verdict
@@ -66,7 +72,7 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        """Twice the likelihood's components, plus twice the number of parameters."""
+        """Twice the negative log (marginal) likelihood, plus twice the number of parameters."""
         return self._deviance + 2 * self.n_parameters
 
     @property
@@ -107,6 +113,18 @@ class Fit:
         sd = np.where(sd > 0, sd, np.nan)
         return covariance / np.outer(sd, sd)
 
+    def bias_corrected(self, name: str) -> Any:
+        """A quantity's mean over the random effects, where `estimates` has it at their mode.
+
+        This is TMB's epsilon method. Without random effects it is the estimate.
+        """
+        estimate, point = self.estimates[name], self._search.point
+        if not isinstance(point, MarginalPoint):
+            return estimate
+        with np.errstate(all="ignore"):
+            shift = corrections(point, self.estimates.positions((name,)))
+        return estimate + shift.reshape(np.shape(estimate))
+
     def refit(self, data: Any, *, hessian: bool = True) -> "Fit":
         """Fit new data, or a variant of the model, from this optimum and its inverse Hessian."""
         from admbjax.estimate.refits import refit
@@ -114,16 +132,40 @@ class Fit:
         return refit(self, data, hessian)
 
     def refit_many(
-        self, data: Iterable[Any], *, hessian: bool = True, progress: bool | None = None
+        self,
+        data: Iterable[Any],
+        *,
+        hessian: bool = True,
+        se: bool = False,
+        warm: bool = True,
+        progress: bool | None = None,
     ) -> "Refits":
-        """`refit` for each item, on every core. One that fails is marked, and the rest go on."""
-        from admbjax.estimate.refits import refit_many
+        """`refit` for each item, on every core. One that fails is marked, and the rest go on.
 
-        return refit_many(self, data, hessian, progress)
+        se: True adds standard errors. warm: False starts each from its model's own starts.
+        """
+        from admbjax.estimate.refits import Options, refit_many
 
-    def simulate(self, seed: int) -> dict[str, Any]:
-        """The model's data, with every observation drawn afresh at the estimates."""
-        return simulate(self._search.objective, self._search.point.x, seed)
+        return refit_many(self, data, Options(hessian, se, warm), progress)
+
+    def simulate(self, seed: int, *, effects: bool = False) -> dict[str, Any]:
+        """The model's data, with every observation drawn afresh at the estimates.
+
+        effects: True first draws new random effects from their densities.
+        """
+        objective, x = self._search.objective, self._search.point.x
+        return simulate(objective, with_new_effects(objective, x, seed) if effects else x, seed)
+
+    def save(self, path: "str | PathLike[str]") -> None:
+        """Write the results to a file that `load` reads without the model."""
+        from admbjax.saved import save
+
+        save(self, path)
+
+    def _repr_html_(self) -> str:
+        from admbjax.report.html import fit_html
+
+        return fit_html(self)
 
     def __repr__(self) -> str:
         from admbjax.report.text import fit_text
@@ -136,11 +178,15 @@ def fit_from(result: Examined) -> Fit:
     layout, model = objective.structure.reported, objective.model
     outputs = objective.outputs(point.x)
     components = component_totals(objective, outputs.pointwise)
+    deviance = 2 * sum(components[name] for name in model.likelihood)
+    if objective.inner.size:
+        components[LAPLACE] = point.value - sum(components.values())
+        deviance = marginal_deviance(objective, point.x, outputs.pointwise, components)
     se, lacking = uncertainty.standard_errors(result)
     fixed = np.flatnonzero(~objective.active)
     se[fixed] = 0.0
     flags = {**dict.fromkeys(fixed.tolist(), "fixed"), **result.flags}
-    verdict = result.verdict
+    verdict = replace(result.verdict, notes=(*model.about.notes, *result.verdict.notes))
     spoilt = ~np.isfinite(outputs.reported) | (np.isnan(se) & ~lacking)
     if spoilt.any():
         names = np.array(layout.names(model.axes))[spoilt]
@@ -157,14 +203,19 @@ def fit_from(result: Examined) -> Fit:
         components=MappingProxyType(components),
         estimates=Named(layout, outputs.reported),
         se=Named(layout, se),
-        n_parameters=objective.free.size,
+        n_parameters=objective.free.size - _random_effects(objective),
         n_observations=float(sum(counted[name].sum() for name in model.likelihood)),
-        _deviance=2 * sum(components[name] for name in model.likelihood),
+        _deviance=deviance,
         _parameters=tuple(model.parameters),
         _axes=model.axes,
         _flags=flags,
         _search=result,
     )
+
+
+def _random_effects(objective: Objective) -> int:
+    active = objective.structure.parameters.split(objective.active)
+    return sum(int(active[k].sum()) for k, p in objective.model.parameters.items() if p.random)
 
 
 def weighted(objective: Objective, pointwise: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ SOLVERS: Mapping[str, Solver] = {"jaxopt": lbfgs.minimize, "compiled": _compiled
 def phase_numbers(objective: Objective) -> list[int]:
     """The phases in which something changes: a parameter starts to move, or a weight."""
     schedules = [w for w in objective.model.weights.values() if isinstance(w, Mapping)]
-    numbers = {int(phase) for phase in objective.phases if phase > 0}.union(*schedules)
+    numbers = set(np.unique(objective.phases[objective.phases > 0]).tolist()).union(*schedules)
     return sorted(numbers) or [1]
 
 
@@ -64,7 +64,7 @@ def finish(objective: Objective, x: np.ndarray, solver: Solver, evaluations: int
         objective = objective.at(x, LAST)
         point, used = _solve(objective, x, solver, left)
         if (left := left - used) <= 0:
-            return _out_of_evaluations(examine(objective, point), evaluations)
+            return out_of_evaluations(examine(objective, point), evaluations)
         result = examine(objective, newton(point))
         stuck = result.point.value > before - 1e-8
         if result.lower_point is None and (result.at_rest or stuck):
@@ -97,7 +97,7 @@ def units(point: Point) -> np.ndarray:
     return np.minimum(unit, point.room[1] - point.room[0])
 
 
-def _out_of_evaluations(result: Examined, evaluations: int) -> Examined:
+def out_of_evaluations(result: Examined, evaluations: int) -> Examined:
     if result.verdict.converged:
         return result
     reason = f"STOPPED: the search used its {evaluations} evaluations. Raise max_evaluations."

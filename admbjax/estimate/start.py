@@ -23,18 +23,20 @@ def compile_programs(objective: Objective) -> None:
         lambda: list(objective.slopes(x, x[None])),
         lambda: objective.outputs(x),
     ]
+    objective.structure.kept(compile_programs, lambda: compile_together(jobs, "twice"))
 
-    def run_all() -> None:
-        try:
-            list(in_parallel(lambda job: job(), jobs))
-        except (ValueError, TypeError, NotImplementedError) as error:
-            raise ModelError(
-                f"JAX cannot differentiate the model twice: {str(error).splitlines()[0]} Loop "
-                "with `lax.scan`, solve with `lax.custom_root`, and give your own derivatives "
-                f"with `jax.custom_jvp`.{user_line(error)}"
-            ) from error
 
-    objective.structure.kept(compile_programs, run_all)
+def compile_together(jobs: list[Callable[[], Any]], times: str) -> None:
+    try:
+        list(in_parallel(lambda job: job(), jobs))
+    except (ModelError, DataError):
+        raise
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise ModelError(
+            f"JAX cannot differentiate the model {times}: {str(error).splitlines()[0]} Loop "
+            "with `lax.scan`, solve with `lax.custom_root`, and give your own derivatives "
+            f"with `jax.custom_jvp`.{user_line(error)}"
+        ) from error
 
 
 def check_start(objective: Objective, x: np.ndarray) -> None:

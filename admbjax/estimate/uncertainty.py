@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from admbjax.estimate.laplace import variance
+from admbjax.estimate.laplace.marginal import MarginalPoint
 from admbjax.estimate.verdict import Examined
 
 
@@ -15,6 +17,8 @@ def standard_errors(result: Examined) -> tuple[np.ndarray, np.ndarray]:
     if result.spread is None:
         return np.full(count, np.nan), np.ones(count, bool)
     se, flat, held = (_length(result, rows) for rows in (result.spread, result.flat, result.held))
+    if isinstance(result.point, MarginalPoint):
+        se = np.sqrt(se**2 + variance.variances(result.point))
     lacking = (flat > 1e-5 * se) | ((held > 0) & (se == 0))
     lacking[list(result.flags)] = True
     return np.where(lacking | ~np.isfinite(se), np.nan, se), lacking
@@ -27,7 +31,20 @@ def covariance(result: Examined, chosen: np.ndarray) -> np.ndarray:
     total = np.zeros((chosen.size, chosen.size))
     for block in result.objective.slopes(result.point.x, result.spread):
         total += block[:, chosen].T @ block[:, chosen]
+    if isinstance(result.point, MarginalPoint):
+        total += variance.covariance(result.point, chosen)
     return total
+
+
+def covariance_factor(result: Examined, cells: int) -> np.ndarray | None:
+    """F, where F'F is the covariance of all reported quantities; None if it has over `cells`."""
+    objective, point, rows = result.objective, result.point, result.spread
+    width = objective.structure.reported.size
+    if rows is None or (len(rows) + objective.inner.size) * width > cells:
+        return None
+    if isinstance(point, MarginalPoint):
+        rows = np.concatenate([rows, variance.root(point)])
+    return np.concatenate([np.zeros((0, width)), *objective.slopes(point.x, rows)])
 
 
 def _length(result: Examined, directions: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ class Examined:
 
 
 def examine(objective: Objective, point: Point) -> Examined:
-    names = np.array(objective.names, object)[objective.free]
+    names = _free_names(objective, point)
     plateaus = find_plateaus(point, objective.start)
     kept = ~(point.on_bound | plateaus.held | plateaus.idle)
     curvature = point.curvature if np.all(kept | point.on_bound) else point.curvature_among(kept)
@@ -66,15 +66,17 @@ def examine(objective: Objective, point: Point) -> Examined:
 
     def rows(columns: np.ndarray) -> np.ndarray:
         full = np.zeros((columns.shape[1], point.x.size))
-        full[:, objective.free[kept]] = columns.T
+        full[:, point.surface.free[kept]] = columns.T
         return full
 
     def axes(chosen: np.ndarray) -> np.ndarray:
-        along = objective.free[chosen, None] == np.arange(point.x.size)
+        along = point.surface.free[chosen, None] == np.arange(point.x.size)
         return along * point.size[chosen, None]
 
     def members(directions: np.ndarray) -> list[tuple[str, ...]]:
-        return [_members(objective, kept, curvature, each) for each in directions.T]
+        return [
+            _members(objective, point.surface.free[kept], curvature, each) for each in directions.T
+        ]
 
     flats = [(name,) for name in names[plateaus.idle]] + members(flat)
     gain = point.value - plateaus.lowest.value
@@ -83,7 +85,7 @@ def examine(objective: Objective, point: Point) -> Examined:
     if not step < STEP_LIMIT:
         reasons.append(_unfinished(point, names[kept], curvature, kept, step))
     if lower is not None:
-        moved = names[(lower.x != point.x)[objective.free]]
+        moved = names[(lower.x != point.x)[point.surface.free]]
         reasons.append(
             f"STILL FALLING: the objective is lower by {gain:.3g} far along {listing(moved)}. "
             "It may have no minimum: check its signs, or add a bound or a prior."
@@ -103,7 +105,7 @@ def examine(objective: Objective, point: Point) -> Examined:
     if plateaus.runaway.size and plateaus.runaway.all():
         reasons.append("NO FINITE ESTIMATE: every parameter runs off. Add a prior or bounds.")
 
-    flags = _flags(objective, point, plateaus)
+    flags = _flags(point, plateaus)
     notes = _notes(objective, flags) + [
         f"NEARLY FLAT: {listing(each)} are almost perfectly correlated. Centre or drop one."
         for each in members(separated(curvature.directions(limit, NEARLY_FLAT)))
@@ -130,24 +132,27 @@ def plainly_converged(point: Point, hessian: bool) -> bool:
 
 def by_gradient(objective: Objective, point: Point) -> Examined:
     """The verdict where the user skips the Hessian."""
-    steepest = _steepest(point, np.array(objective.names, object)[objective.free])
+    steepest = _steepest(point, _free_names(objective, point))
     reasons = []
     if not (point.usable and point.max_gradient < GRADIENT_LIMIT):
         reasons.append(
             f"LARGE GRADIENT: {point.max_gradient:.2g} at {steepest} (limit {GRADIENT_LIMIT:g}). "
             "Fit with the Hessian to learn why."
         )
-    flags = _bound_flags(objective, point, point.pressing)
+    flags = _bound_flags(point, point.pressing)
     verdict = Verdict(tuple(reasons), tuple(_notes(objective, flags)), "skipped", np.nan, steepest)
     none = np.zeros((0, point.x.size))
     return Examined(objective, point, verdict, flags, None, none, none, not reasons)
 
 
+def _free_names(objective: Objective, point: Point) -> np.ndarray:
+    return np.array([objective.names[i] for i in point.surface.free], object)
+
+
 def _members(
-    objective: Objective, kept: np.ndarray, curvature: Curvature, direction: np.ndarray
+    objective: Objective, positions: np.ndarray, curvature: Curvature, direction: np.ndarray
 ) -> tuple[str, ...]:
     """The elements that load on a direction, the dependent deviations included."""
-    positions = objective.free[kept]
     step = np.zeros(objective.start.size)
     step[positions] = direction * curvature.unit
     found = list(positions[loading(direction)])
@@ -188,20 +193,20 @@ def _steepest(point: Point, names: np.ndarray) -> str:
     return str(names[np.argmax(projected)]) if names.size else ""
 
 
-def _bound_flags(objective: Objective, point: Point, on_bound: np.ndarray) -> dict[int, str]:
+def _bound_flags(point: Point, on_bound: np.ndarray) -> dict[int, str]:
     below, above = point.room
     return {
-        int(objective.free[i]): "on lower bound" if -below[i] < above[i] else "on upper bound"
+        int(point.surface.free[i]): "on lower bound" if -below[i] < above[i] else "on upper bound"
         for i in np.flatnonzero(on_bound)
     }
 
 
-def _flags(objective: Objective, point: Point, plateaus: Plateaus) -> dict[int, str]:
-    flags = _bound_flags(objective, point, point.on_bound)
+def _flags(point: Point, plateaus: Plateaus) -> dict[int, str]:
+    flags = _bound_flags(point, point.on_bound)
     for i in np.flatnonzero(plateaus.runaway):
         up = bool(plateaus.runaway[i] > 0)
         limit = ("-infinity", "+infinity") if np.isinf(point.room[up][i]) else ("its bound",) * 2
-        flags[int(objective.free[i])] = f"runs off to {limit[up]}"
+        flags[int(point.surface.free[i])] = f"runs off to {limit[up]}"
     return flags
 
 

@@ -10,6 +10,7 @@ class About:
     """None of this affects the objective.
 
     text: what the model is, and any choices that were made for the user.
+    notes: what a reader of the estimates must know, a line each. They join the verdict's notes.
     units: of parameters, data and predictions, by name.
     headline: the quantities that matter most. Reports lead with them, and retrospectives, jitters
         and self-tests follow them.
@@ -21,6 +22,7 @@ class About:
     """
 
     text: str = ""
+    notes: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     headline: tuple[str, ...] = ()
     indices: tuple[str, ...] = ()
@@ -32,6 +34,7 @@ class About:
 def joined(first: About, second: About) -> About:
     return About(
         text="\n".join(filter(None, (first.text, second.text))),
+        notes=tuple(dict.fromkeys((*first.notes, *second.notes))),
         units={**second.units, **first.units},
         headline=tuple(dict.fromkeys((*first.headline, *second.headline))),
         indices=tuple(dict.fromkeys((*first.indices, *second.indices))),

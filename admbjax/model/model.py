@@ -15,6 +15,9 @@ from admbjax.model.parameter import Parameter, held_at, resolve, same_declaratio
 from admbjax.model.values import Density, Joined, Predict, Values, predictions
 from admbjax.model.weights import Weight, as_weight
 
+LAPLACE = "laplace"
+"""Among a fit's components, what integrating out the random effects adds to the model's own."""
+
 
 class Model:
     """An immutable statistical model. Its objective is the weighted sum of its components.
@@ -24,7 +27,8 @@ class Model:
     predict: a pure function of (p, data) that returns named arrays. Those whose names begin
         with an underscore reach the components, but are not reported.
     likelihood, priors: each name's component, a function of `v` that returns a negative log
-        density. Only the likelihood counts towards AIC and DIC.
+        density. Priors do not count towards AIC and DIC, but the densities of random effects
+        count towards AIC.
     sampler: defaults for `sample` that suit this model.
     axes: the labels of data, predictions and components, as in {"biomass": {"year": years}}.
     about: units, and what reports and diagnostics should dwell on.
@@ -40,6 +44,7 @@ class Model:
     weights: Mapping[str, Weight]
     masks: Mapping[str, frozenset[str]]
     about: About
+    reml: tuple[str, ...]
 
     def __init__(
         self,
@@ -68,6 +73,7 @@ class Model:
             weights=dict.fromkeys([*likelihood, *priors], 1.0),
             masks={},
             about=about or About(),
+            reml=(),
         )
         self._check()
 
@@ -108,7 +114,13 @@ class Model:
         axes = {k: own for k, own in self.axes.items() if k not in stale} | _parameter_axes(new)
         new = {k: Parameter(**{**vars(p), "axes": axes.get(k)}) for k, p in new.items()}
         kept = {k: p for k, p in self.parameters.items() if k not in removed}
-        return self._with(parameters=kept | new, axes=axes)._check()
+        reml = tuple(name for name in self.reml if name not in removed)
+        return self._with(parameters=kept | new, axes=axes, reml=reml)._check()
+
+    def with_reml(self, *names: str) -> "Model":
+        """Estimate by REML: integrate out these fixed effects too. No names undoes it."""
+        _require_known("parameter", names, self.parameters)
+        return self._with(reml=tuple(dict.fromkeys(names)))._check()
 
     def with_data(self, data: Any) -> "Model":
         """Replace data by name. Entries that `data` leaves out are kept."""
@@ -160,8 +172,9 @@ class Model:
         fields = {
             field: {**mine, **getattr(other, field)}
             for field, mine in vars(self).items()
-            if field not in ("predict", "about")
+            if field not in ("predict", "about", "reml")
         }
+        fields["reml"] = tuple(dict.fromkeys((*self.reml, *other.reml)))
         predict = Joined(first, second) if both and first and second else first or second
         return self._with(predict=predict, about=joined(self.about, other.about), **fields)._check()
 
@@ -207,6 +220,11 @@ class Model:
             raise ModelError(f"{name!r} names both a parameter and a datum; rename one.")
         for name in self.likelihood.keys() & self.priors.keys():
             raise ModelError(f"{name!r} names both a likelihood and a prior; rename one.")
+        integrates = self.reml or any(p.random for p in self.parameters.values())
+        if integrates and LAPLACE in self.components:
+            raise ModelError(
+                f"A fit with random effects has its own component {LAPLACE!r}; rename yours."
+            )
         if self.predict is not None and not callable(self.predict):
             raise ModelError("predict must be a function of (p, data).")
         for name, component in self.components.items():

@@ -24,6 +24,7 @@ class Parameter:
     start: its starting value, which also gives its shape. With `axes`, one number fills it.
     bounds: (lower, upper), each None, a number, or one of these per element.
     phase: the phase in which it starts to move, or one per element; -1 holds it fixed.
+    random: makes it random effects, which a fit integrates out by the Laplace approximation.
     sum_to_zero: makes it deviations that sum to zero along the last axis.
     axes: the labels along each axis, as in {"year": range(1990, 2000)}.
     """
@@ -31,6 +32,7 @@ class Parameter:
     start: Any
     bounds: Any = (None, None)
     phase: Any = 1
+    random: bool = False
     _: KW_ONLY
     sum_to_zero: bool = False
     axes: Mapping[str, Iterable[Any]] | None = None
@@ -70,6 +72,7 @@ def resolve(name: str, parameter: Parameter) -> Parameter:
             at = {"start": start, "lower": lower, "upper": upper, "phase": phase}
             element = element_name(name, shape, axes, i)
             raise ModelError(message.format(element, **{k: a.flat[i] for k, a in at.items()}))
+    _check_random(name, parameter)
     if parameter.sum_to_zero:
         _check_deviations(name, start)
     phase = np.broadcast_to(phase.astype(int), shape)
@@ -104,8 +107,19 @@ def balanced(deviations: np.ndarray, movable: np.ndarray) -> np.ndarray:
 
 def same_declaration(a: Parameter, b: Parameter) -> bool:
     arrays = zip((a.start, *a.bounds, a.phase), (b.start, *b.bounds, b.phase), strict=True)
-    alike = (a.sum_to_zero, a.axes) == (b.sum_to_zero, b.axes)
+    alike = (a.random, a.sum_to_zero, a.axes) == (b.random, b.sum_to_zero, b.axes)
     return alike and all(np.array_equal(left, right) for left, right in arrays)
+
+
+def _check_random(name: str, parameter: Parameter) -> None:
+    if not isinstance(parameter.random, bool | np.bool_):
+        raise ModelError(f"{name!r} has random={parameter.random!r}; give True or False.")
+    if parameter.random and parameter.sum_to_zero:
+        raise ModelError(
+            f"{name!r} is random and sums to zero. A density for its n elements would not "
+            "integrate to 1 over the n - 1 that are free, which biases their variance. Remove "
+            "sum_to_zero: the density centres them."
+        )
 
 
 def _check_deviations(name: str, start: np.ndarray) -> None:

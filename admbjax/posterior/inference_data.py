@@ -9,17 +9,30 @@ import numpy as np
 from admbjax.estimate.labelling import point_axes
 from admbjax.estimate.result import weighted
 from admbjax.model.axes import Axes, labels, subscript
+from admbjax.model.model import Model
 from admbjax.posterior.result import Posterior, outputs_at
+
+Pointwise = tuple[dict[str, np.ndarray], dict[str, Axes]]
 
 
 def to_arviz(posterior: Posterior) -> Any:
     """An InferenceData under ArviZ 0.x, and a DataTree from 1.0 on."""
+    return assembled(posterior, observed_data(posterior.fit.model), log_likelihood(posterior))
+
+
+def observed_data(model: Model) -> dict[str, np.ndarray]:
+    names = [getattr(component, "observed", None) for component in model.likelihood.values()]
+    return {k: np.array(model.data[k]) for k in names if isinstance(k, str) and k in model.data}
+
+
+def assembled(posterior: Posterior, observed: dict[str, np.ndarray], pointwise: Pointwise) -> Any:
+    """ArviZ's object, from parts that need no model."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
         import arviz
     import xarray as xr
 
-    model, dimensions = posterior.fit.model, _Dimensions(set(posterior.draws))
+    known, dimensions = posterior.fit._axes, _Dimensions(set(posterior.draws))
     chains, draws = posterior.draws.flat.shape[:2]
 
     def dataset(arrays: dict[str, Any], axes: Any, leading: tuple[str, ...] = ()) -> Any:
@@ -34,14 +47,12 @@ def to_arviz(posterior: Posterior) -> Any:
     # Constants would break ArviZ's density plots and fill its summaries with NaN.
     varying = {k: np.array(x) for k, x in posterior.draws.items() if np.any(x != x[0, 0])}
     constant = {k: np.array(x[0, 0]) for k, x in posterior.draws.items() if k not in varying}
-    names = [getattr(component, "observed", None) for component in model.likelihood.values()]
-    observed = {k: np.array(model.data[k]) for k in names if isinstance(k, str) and k in model.data}
     groups = {
-        "posterior": dataset(varying, model.axes, ("chain", "draw")),
+        "posterior": dataset(varying, known, ("chain", "draw")),
         "sample_stats": dataset(dict(posterior.stats), {}, ("chain", "draw")),
-        "observed_data": dataset(observed, model.axes),
-        "constant_data": dataset(constant, model.axes),
-        "log_likelihood": dataset(*_log_likelihood(posterior), ("chain", "draw")),
+        "observed_data": dataset(observed, known),
+        "constant_data": dataset(constant, known),
+        "log_likelihood": dataset(*pointwise, ("chain", "draw")),
     }
     groups = {name: group for name, group in groups.items() if group.data_vars}
     if arviz.__version__.startswith("0."):
@@ -49,7 +60,7 @@ def to_arviz(posterior: Posterior) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def _log_likelihood(posterior: Posterior) -> tuple[dict[str, np.ndarray], dict[str, Axes]]:
+def log_likelihood(posterior: Posterior) -> Pointwise:
     """One variable for the whole likelihood, as LOO needs, without missing observations."""
     fit, objective = posterior.fit, posterior.fit._search.objective
     model, points = objective.model, objective.structure.points

@@ -97,10 +97,7 @@ def start_chains(
 
 
 def _position(z: Array, whitening: Whitening) -> tuple[Array, Array]:
-    root = whitening.root
-    return constrained(
-        whitening.centre + (root @ z if root.ndim == 2 else root * z), whitening.links
-    )
+    return constrained(whitening.unbounded(z), whitening.links)
 
 
 def _kernel(structure: Structure, settings: Settings, whitening: Whitening, inputs: Inputs) -> Any:

@@ -16,6 +16,8 @@ from admbjax.estimate.verdict import condensed
 from admbjax.posterior.summaries import summarize
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     import pandas as pd
 
 R_HAT_LIMIT = 1.01
@@ -93,6 +95,17 @@ class Posterior:
 
         return to_arviz(self)
 
+    def save(self, path: "str | PathLike[str]") -> None:
+        """Write the draws and the fit to a file that `load` reads without the model."""
+        from admbjax.saved import save
+
+        save(self, path)
+
+    def _repr_html_(self) -> str:
+        from admbjax.report.html import posterior_html
+
+        return posterior_html(self)
+
     def __repr__(self) -> str:
         from admbjax.report.text import posterior_text
 
@@ -108,7 +121,7 @@ def outputs_at(fit: Fit, x: np.ndarray) -> Iterator[tuple[tuple[int, ...], Outpu
 def posterior_from(fit: Fit, records: dict[str, np.ndarray], seed: int, method: str) -> Posterior:
     objective, x = fit._search.objective, records["x"]
     reported = np.empty((*x.shape[:2], fit.estimates.flat.size))
-    components = {name: np.empty(x.shape[:2]) for name in fit.components}
+    components = {name: np.empty(x.shape[:2]) for name in fit.model.components}
     for index, outputs in outputs_at(fit, x):
         reported[index] = outputs.reported
         for name, total in component_totals(objective, outputs.pointwise).items():

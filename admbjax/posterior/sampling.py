@@ -31,7 +31,8 @@ def sample(
 ) -> Posterior:
     """Draw from the posterior by NUTS. The same seed gives the same draws.
 
-    Priors are flat within bounds, apart from the model's own. What is not given comes from
+    Priors are flat within bounds, apart from the model's own, and random effects are drawn
+    with the other parameters from the joint density. What is not given comes from
     the model's `sampler`, and then from these defaults:
 
     draws: 1,000 in each of 4 chains, with seed 0.
@@ -44,7 +45,7 @@ def sample(
     given = {"draws": draws, "chains": chains, "seed": seed, "warmup": warmup, "whiten": whiten}
     given = {name: value for name, value in given.items() if value is not None}
     settings = _checked({**DEFAULTS, **fit.model.sampler, **given, **nuts})
-    if not fit.n_parameters:
+    if not fit._search.objective.free.size:
         raise ModelError("Every parameter is fixed, so there is nothing to sample.")
     with small_matrices(fit.n_parameters), np.errstate(all="ignore"):
         warm, method = _warm_up(fit, settings, progress)

@@ -10,12 +10,16 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from admbjax.errors import ModelError
+from admbjax.estimate.curvature import Curvature
+from admbjax.estimate.laplace.marginal import Marginal, MarginalPoint
 from admbjax.estimate.newton import newton, remaining_step
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.point import Point
 from admbjax.estimate.quasi_newton import embedded
 from admbjax.estimate.search import units
 from admbjax.estimate.verdict import Examined
+from admbjax.posterior.conditional import Conditional, conditional
 
 
 class Links(NamedTuple):
@@ -34,6 +38,11 @@ class Whitening(NamedTuple):
     centre: Any
     root: Any
     held: Any
+
+    def unbounded(self, z: Any) -> Any:
+        if isinstance(self.root, Conditional):
+            return self.centre + self.root.times(z)
+        return self.centre + (self.root @ z if self.root.ndim == 2 else self.root * z)
 
 
 def links_of(objective: Objective) -> Links:
@@ -83,17 +92,17 @@ class Unbounded:
         return np.where(self.links.logistic | self.links.exponential, 1.0, self.objective.size(x))
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        natural, log_slope, slope, tilt, _ = self._chain(x)
+        natural, log_slope, slope, tilt, _ = self.chain(x)
         value, gradient = self.objective.value_and_gradient(natural)
         return value - log_slope.sum(), gradient * slope - tilt
 
     def hessian(self, x: np.ndarray) -> np.ndarray:
-        natural, _, slope, tilt, bend = self._chain(x)
+        natural, _, slope, tilt, bend = self.chain(x)
         diagonal = self.objective.value_and_gradient(natural)[1] * slope * tilt - bend
         scaled = self.objective.hessian(natural) * np.outer(slope[self.free], slope[self.free])
         return scaled + np.diag(diagonal[self.free])
 
-    def _chain(self, u: np.ndarray) -> tuple[np.ndarray, ...]:
+    def chain(self, u: np.ndarray) -> tuple[np.ndarray, ...]:
         """x, ln |dx/du|, dx/du, and the first two derivatives of ln |dx/du|."""
         x, log_slope = constrained(u, self.links, np)
         tilt = np.where(self.links.logistic, -np.tanh(u / 2), self.links.exponential)
@@ -105,6 +114,8 @@ def whitening(result: Examined, by_hessian: bool) -> tuple[Whitening, bool]:
     """The whitening for NUTS, and whether it came from a sound Hessian or is only a scaling."""
     objective, links = result.objective, links_of(result.objective)
     held = ~np.isin(np.arange(objective.start.size), objective.free)
+    if objective.inner.size:
+        return _with_effects(result, by_hessian, Unbounded(objective, links), held)
     point = _interior(result, Unbounded(objective, links))
     if by_hessian and result.verdict.converged:
         mode = newton(point, steps=12)
@@ -116,6 +127,35 @@ def whitening(result: Examined, by_hessian: bool) -> tuple[Whitening, bool]:
     root = np.zeros(held.size)
     root[objective.free] = np.minimum(units(point), point.size)
     return Whitening(links, point.x, root, held), False
+
+
+def _with_effects(
+    result: Examined, by_hessian: bool, surface: Unbounded, held: np.ndarray
+) -> tuple[Whitening, bool]:
+    """The joint density has no useful mode, so this whitening is about the marginal's."""
+    objective, outer, point = result.objective, result.objective.outer, result.point
+    sound = by_hessian and result.verdict.converged and result.spread is not None
+    if not (sound := sound and not result.flags):
+        x = (point.x if result.at_rest else objective.start).copy()
+        x[list(result.flags)] = objective.start[list(result.flags)]
+        point = Marginal(objective).point(_off_bounds(objective, x))
+    if not (isinstance(point, MarginalPoint) and point.usable):
+        raise ModelError("The random effects have no mode to sample from; see the fit's reasons.")
+    centre = unconstrained(_off_bounds(objective, point.x), surface.links)
+    _, _, slope, _, bend = surface.chain(centre)
+    hessian = np.nan_to_num(point.hessian) * np.outer(slope[outer], slope[outer])
+    hessian -= np.diag(bend[outer])
+    if sound:
+        root = Curvature.of(hessian, surface.size(centre)[outer]).factor()
+    else:
+        root = np.diag(np.minimum(np.abs(np.diag(hessian)) ** -0.5, surface.size(centre)[outer]))
+    return Whitening(surface.links, centre, conditional(point, root, slope), held), sound
+
+
+def _off_bounds(objective: Objective, x: np.ndarray) -> np.ndarray:
+    margin = 0.01 * objective.size(x) * np.isin(np.arange(x.size), objective.free)
+    sides = [x <= objective.lower, x >= objective.upper]
+    return np.select(sides, [objective.lower + margin, objective.upper - margin], x)
 
 
 def _runaways(result: Examined) -> list[int]:

@@ -97,11 +97,7 @@ def known_components(names: Iterable[str], among: Mapping[str, Any]) -> tuple[st
 def fixed_effects(fit: Fit) -> tuple[str, ...]:
     """The parameters that are estimated, and not integrated out."""
     declared = fit.model.parameters.items()
-    return tuple(k for k, p in declared if (p.phase > 0).any() and not has_random(p))
-
-
-def has_random(parameter: Any) -> bool:
-    return bool(np.any(getattr(parameter, "random", False)))
+    return tuple(k for k, p in declared if (p.phase > 0).any() and not p.random)
 
 
 def followed(fit: Fit, names: str | Iterable[str] | None) -> tuple[str, ...]:

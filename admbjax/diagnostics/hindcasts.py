@@ -83,7 +83,7 @@ def hindcast(
     last_years, years = peel_years(fit, peels, axis), data_years(fit, axis)
     full = _indices(fit, components, axis)
     refits = fit.refit_many([peeled(fit, year, axis) for year in last_years], progress=progress)
-    usable = np.flatnonzero(refits.converged)
+    usable = np.flatnonzero(refits.converged).tolist()
     ahead = {i: years[years.index(last_years[i]) + 1] for i in usable}
     models = {
         i: _forecast(fit, common.replicate(refits, i), last_years[i], ahead[i], axis)
@@ -128,9 +128,7 @@ def _forecast(fit: Fit, peel: dict[str, np.ndarray], last: Any, year: Any, axis:
             new = masked(axes, {axis: frozenset(str(x) for x in axes[axis] if last < x <= year)})
             before = [i for i, x in enumerate(axes[axis]) if x <= last][-RECENT:]
             position = list(axes).index(axis)
-            if any(isinstance(x, str) and x == name for x in observed) or common.has_random(
-                declared
-            ):
+            if any(isinstance(x, str) and x == name for x in observed) or declared.random:
                 phase[new & (declared.phase > 0)] = 1
             elif before and not declared.sum_to_zero:
                 recent = np.take(start, before, position).mean(position, keepdims=True)

@@ -57,6 +57,10 @@ class Holder:
         self.scale = se if se > 0 else 0.05 * (abs(estimate) or 1.0)
         self.bounds = (-np.inf, np.inf)
         self.fixed = self._can_fix(self.name)
+        if self.name in fit.model.reml:
+            raise common.NotApplicable(
+                f"REML integrates {self.name} out; profile a fit without it."
+            )
         if self.fixed:
             lower, upper = fit.model.parameters[self.name].bounds
             self.bounds = float(lower.flat[self.index]), float(upper.flat[self.index])
@@ -64,7 +68,9 @@ class Holder:
             raise ModelError(f"{element} depends on no estimated parameter, so it has no profile.")
         names = dict.fromkeys(common.locate(fit, each)[0] for each in together)
         self.pulled = tuple(name for name in names if not self._can_fix(name))
-        self.marginal = any(map(common.has_random, fit.model.parameters.values()))
+        self.marginal = bool(fit.model.reml) or any(
+            each.random for each in fit.model.parameters.values()
+        )
 
     def hold(self, targets: Iterable[float], progress: bool | None) -> list[Held]:
         if not (targets := [float(target) for target in targets]):
@@ -89,7 +95,7 @@ class Holder:
 
     def _can_fix(self, name: str) -> bool:
         parameters = self.fit.model.parameters
-        return name in parameters and not common.has_random(parameters[name])
+        return name in parameters and not parameters[name].random
 
     def _variant(self, target: float, stiff: bool) -> Model:
         model = self.fit.model

@@ -69,7 +69,7 @@ class Retrospective(common.Diagnostic):
         for (name, rho), axes in zip(self.rho.items(), panels, strict=True):
             x = draw_series(axes, self._fit, name, colour="black")
             years = self._fit._axes[name][self._axis]
-            for i in np.flatnonzero(self.refits.converged):
+            for i in np.flatnonzero(self.refits.converged).tolist():
                 end = sum(year <= self.last_years[i] for year in years)
                 values = self.refits.estimates[name][i, :end]
                 axes.plot(x[:end], values, "o-", color=colours[i], lw=1.2, ms=4, markevery=[-1])

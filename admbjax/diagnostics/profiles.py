@@ -167,7 +167,7 @@ def _crossing(holder: Holder, points: list[Held], side: int, root: float) -> flo
         if beyond is not None:
             inner, outer = path[beyond - 1], path[beyond]
             nearest = sorted(path, key=lambda point: abs(point.root - root))[:2]
-            target = _secant(*nearest, root)
+            target = _secant(nearest[0], nearest[1], root)
             if not side * inner.value <= side * target <= side * outer.value:
                 target = _secant(inner, outer, root)
             if abs(nearest[0].root - root) < 1e-4:

@@ -115,8 +115,8 @@ def bootstrap(
 ) -> Bootstrap:
     """The sampling distribution of the estimates, from refits to data simulated from the fit."""
     common.require_converged(fit, "bootstrap")
-    chosen = common.followed(fit, names)
-    return Bootstrap(fit.refit_many(_data(fit, replicates, seed), progress=progress), fit, chosen)
+    chosen, data = _simulated(fit, names, replicates, seed)
+    return Bootstrap(fit.refit_many(data, progress=progress), fit, chosen)
 
 
 def self_test(
@@ -129,15 +129,25 @@ def self_test(
 ) -> SelfTest:
     """Take the fit as the truth: are refits to its own data unbiased, and do intervals cover?"""
     common.require_converged(fit, "self_test")
-    chosen, data = common.followed(fit, names), _data(fit, replicates, seed)
+    chosen, data = _simulated(fit, names, replicates, seed)
     return SelfTest(fit.refit_many(data, se=True, progress=progress), fit, chosen)
 
 
-def _data(fit: Fit, replicates: int, seed: int) -> list[dict[str, Any]]:
+def _simulated(
+    fit: Fit, names: Iterable[str] | None, replicates: int, seed: int
+) -> tuple[tuple[str, ...], list[dict[str, Any]]]:
+    """The quantities to follow, and the data sets.
+
+    Random effects are drawn afresh, or their variances would come out low; but not if a quantity
+    that may depend on them is named, since its true value would then differ in each data set.
+    """
     common.require_count("replicates", replicates, 2)
-    seeds = common.seeds(seed, replicates)
+    fixed, seeds = common.fixed_effects(fit), common.seeds(seed, replicates)
+    random = any(each.random for each in fit.model.parameters.values())
+    chosen = common.followed(fit, names or (fixed if random else None))
+    effects = random and set(chosen) <= set(fixed)
     try:
-        return [fit.simulate(each) for each in seeds]
+        return chosen, [fit.simulate(each, effects=effects) for each in seeds]
     except ModelError as error:
         raise common.NotApplicable(str(error)) from None
 

@@ -71,7 +71,8 @@ def diagnose(fit: Fit, *, seed: int = 0, progress: bool | None = None) -> Diagno
         "Hindcast": lambda: hindcast(fit, progress=progress),
         "Leaving out series": lambda: leave_out(fit, progress=progress),
     }
-    results, skipped = {}, {}
+    results: dict[str, common.Diagnostic] = {}
+    skipped = {}
     for title, job in jobs.items():
         try:
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -92,7 +93,8 @@ def _profiled(fit: Fit) -> list[str]:
     if fit.model.about.profile:
         return list(fit.model.about.profile)
     chosen = []
-    for name in sorted(common.fixed_effects(fit), key=lambda name: np.ndim(fit.estimates[name])):
+    names = [name for name in common.fixed_effects(fit) if name not in fit.model.reml]
+    for name in sorted(names, key=lambda name: np.ndim(fit.estimates[name])):
         rows = fit.table(name).query("se > 0")
         chosen += [subscript(name, label) for label in rows["label"].iloc[-1:]]
     return chosen[:PROFILES]

@@ -102,7 +102,8 @@ def _interval(result: Fit | Posterior, name: str) -> np.ndarray:
 
 def _draw_lines(axes: Any, values: np.ndarray, own: Axes | None) -> None:
     """A line along the longer axis for each label of the other."""
-    named = list((own or {"row": range(len(values)), "column": range(values.shape[1])}).items())
+    rows, columns = (tuple(range(length)) for length in values.shape)
+    named = list((own or {"row": rows, "column": columns}).items())
     if values.shape[0] < values.shape[1]:
         values, named = values.T, named[::-1]
     (across, along), (title, lines) = named

@@ -73,4 +73,4 @@ def _cell(value: Any, digits: int) -> str:
         return str(value)
     if np.isnan(value):
         return "-"
-    return f"{value:.0f}" if 10**digits <= abs(value) < 1e10 else f"{value:.{digits}g}"
+    return f"{value:.0f}" if 10**digits <= abs(float(value)) < 1e10 else f"{value:.{digits}g}"

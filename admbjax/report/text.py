@@ -157,7 +157,8 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def _names(fit: "Fit", shown: list[int]) -> dict[int, str]:
     """The names of the arrays' elements that hold these positions."""
-    layout, names = fit.estimates.layout, {}
+    layout = fit.estimates.layout
+    names: dict[int, str] = {}
     for name, part in layout.slices.items():
         if any(part.start <= i < part.stop for i in shown):
             own = labels(layout.shapes[name], fit._axes.get(name))

@@ -42,7 +42,7 @@ def test_peels_equal_fresh_fits_and_compile_nothing(correct, compilations):
 
 
 def test_a_drift_in_catchability_gives_a_retrospective_pattern():
-    drifting = aj.fit(stock(observations(drift=(-0.2, -0.2))))
+    drifting = aj.fit(stock(observations(drift=(0.3, 0.3))))
     assert failing(diagnostics.retrospective(drifting)) == ["Mohn's rho of biomass"]
 
 

@@ -45,7 +45,13 @@ def report(tmp_path_factory):
 def test_the_report_opens_with_the_verdict_and_needs_no_network(report):
     page = Page(report.read_text("utf-8"))
     assert page.text.startswith(f"{HOSTILE} CONVERGED")
-    order = ["Observed and fitted", "check value threshold", "Jitter", "Profile of z", "Hindcast"]
+    order = [
+        "Observed and fitted",
+        "check value threshold",
+        "Jitter",
+        "Profile of log_q_a",
+        "Hindcast",
+    ]
     positions = [page.text.index(words) for words in order]
     assert positions == sorted(positions)
     links = [

@@ -1,8 +1,12 @@
+import os
+import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+import admbjax as aj
 from admbjax.cli import main
 
 MEAN = """
@@ -11,7 +15,12 @@ import admbjax as aj
 
 def build(path, extra=False):
     parameters = {"mu": aj.Parameter(0.0)} | ({"spare": aj.Parameter(0.0)} if extra else {})
-    return aj.Model(parameters, {"y": np.loadtxt(path)}, likelihood={"y": aj.Normal("y", "mu", 2)})
+    return aj.Model(
+        parameters,
+        {"y": np.loadtxt(path)},
+        likelihood={"y": aj.Normal("y", "mu", 2)},
+        about=aj.About(text="A mean, \\u03bc."),
+    )
 """
 
 
@@ -39,6 +48,32 @@ def test_a_users_file_is_fitted_and_sampled(capsys):
     assert printed.err == ""
     assert pd.read_csv("estimates.csv").loc[0, ["estimate", "se"]].tolist() == pytest.approx([3, 1])
     assert pd.read_csv("posterior.csv").loc[0, "mean"] == pytest.approx(3, abs=0.15)
+    assert "A mean, \u03bc." in printed.out
+    assert aj.load("fit.nc").se["mu"] == pytest.approx(1)
+    assert aj.load("posterior.nc").seed == 4
+    assert "Posterior" in Path("report.html").read_text("utf-8")
+    assert not list(Path().glob("*.par"))
+
+
+def test_diagnostics_follow_the_fit_and_reach_the_report(capsys):
+    assert main(["run", "mean.py", "--diagnose", "y.txt", "--seed", "1", "--out", "."]) == 0
+    printed = capsys.readouterr().out
+    assert printed.index("CONVERGED") < printed.index("DIAGNOSTICS")
+    assert "diagnostic checks failed" in Path("report.html").read_text("utf-8")
+
+
+def test_a_closed_pipe_that_takes_only_ascii_loses_no_files():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        [sys.executable, "-m", "admbjax", "run", "mean.py", "y.txt", "--admb"],
+        stdout=writer,
+        stderr=subprocess.PIPE,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert aj.admb.read_par("mean.par").values["mu"] == pytest.approx(3)
 
 
 def test_a_failed_fit_exits_1_and_still_writes_its_estimates(capsys):
@@ -57,6 +92,7 @@ def test_a_failed_fit_exits_1_and_still_writes_its_estimates(capsys):
         ("brownie --set expansion=nowhere.csv", "nowhere.csv"),
         ("brownie --set expansion", "key=value"),
         ("brownie --seed 1", "add --sample"),
+        ("brownie --sample --draws 0", "at least 1"),
         ("brownie --out y.txt", "y.txt"),
         ("empty.py", "must define build(path)"),
         ("broken.py", "broken.py, line 2"),

@@ -34,6 +34,13 @@ class Check(NamedTuple):
     def passed(self) -> bool:
         return bool(self.difference <= self.limit)
 
+    @property
+    def excess(self) -> float:
+        """The difference in multiples of the limit; 0 if it passed."""
+        if self.passed:
+            return 0.0
+        return self.difference / self.limit if self.difference > self.limit > 0 else np.inf
+
 
 def largest(name: str, gaps: np.ndarray, limit: float, *columns: Any) -> Check:
     """`columns` are the elements' names, our values and ADMB's. NaN counts as the largest."""
@@ -77,45 +84,49 @@ def uncertainty_checks(
         yield largest("correlations", gap, CORRELATION_LIMIT, [pair], own[i, [j]], other[i, [j]])
 
 
-def reported_check(at: Fit, se: Mapping[str, Any], reference: Reference, notes: list[str]) -> Any:
-    """What both programs report at ADMB's estimates; None if there is nothing to compare."""
+def reported_checks(at: Fit, fit: Fit, reference: Reference, notes: list[str]) -> Iterator[Check]:
+    """What both programs report at ADMB's estimates, which `at` holds."""
     data = {k: x for k, x in at.model.data.items() if isinstance(x, int) or not is_static(x)}
     ours = {**data, **at.estimates}
     slack = DISPLACED / REPORTED_LIMIT * bool(conventions.random_effects(at).size)
-
-    def gaps(name: str, own: Any, theirs: np.ndarray, displaced: bool = False) -> np.ndarray:
-        floor = 1e-6 * np.nanmax(np.abs(theirs), initial=0.0) + 1e-12
-        spread = np.nan_to_num(np.ravel(se.get(name, 0.0))) * slack * displaced
-        return relative(np.ravel(own).astype(float), theirs, floor + spread)
-
-    pairs = []
+    pairs, unknown, recognised = [], [], []
     for title, block in _std_blocks(reference).items():
         name = own_name(title, at.estimates)
         if name and name not in at._parameters and np.size(ours[name]) == block.size:
-            pairs.append((name, block, gaps(name, ours[name], block, displaced=True)))
-    unknown, recognised = [], []
+            allowed = slack * np.nan_to_num(np.ravel(fit.se[name]))
+            pairs.append((name, block, _gaps(ours[name], block, allowed)))
     for title, block in reference.report.items():
+        shown = repr(title) if title else "the untitled block"
         if (name := own_name(title, ours)) and np.size(ours[name]) == block.size:
-            pairs.append((name, block, gaps(name, ours[name], block)))
-            continue
-        alike = {k: x for k, x in (objective_blocks(at) | ours).items() if np.size(x) == block.size}
-        name = next((k for k, x in alike.items() if gaps(k, x, block).max() < REPORTED_LIMIT), None)
-        if name is None:
-            unknown.append(repr(title) if title else "numbers without a title")
-        elif name != title:
-            recognised.append(f"{title!r} equals {name}")
+            pairs.append((name, block, _gaps(ours[name], block)))
+        elif not (equal := _equal(block, objective_blocks(at) | ours)):
+            unknown.append(shown)
+        elif equal != title:
+            recognised.append(f"{shown} equals {equal}")
     if recognised:
         notes.append(f"In the .rep file, {listing(recognised)}.")
     if unknown:
-        notes.append(
-            f"NOT COMPARED: {listing(unknown)} in the .rep file, which match nothing here."
-        )
-    if not pairs:
-        return None
-    name, block, worst = max(pairs, key=lambda pair: np.nan_to_num(pair[2], nan=np.inf).max())
-    elements = [subscript(name, x) for x in labels(np.shape(ours[name]), at._axes.get(name))]
-    title = "reported values, relative"
-    return largest(title, worst, REPORTED_LIMIT, elements, np.ravel(ours[name]), block)
+        notes.append(f"NOT COMPARED: {listing(unknown)} in the .rep file, which the model lacks.")
+    if pairs:
+        name, block, gaps = max(pairs, key=lambda pair: np.nan_to_num(pair[2], nan=np.inf).max())
+        elements = [subscript(name, x) for x in labels(np.shape(ours[name]), at._axes.get(name))]
+        title = "reported values, relative"
+        yield largest(title, gaps, REPORTED_LIMIT, elements, np.ravel(ours[name]), block)
+
+
+def _gaps(ours: Any, theirs: np.ndarray, floor: Any = 0.0) -> np.ndarray:
+    rounding = 1e-6 * np.abs(theirs[np.isfinite(theirs)]).max(initial=1e-6)
+    return relative(np.ravel(ours).astype(float), theirs, rounding + floor)
+
+
+def _equal(block: np.ndarray, ours: Mapping[str, Any]) -> str | None:
+    """The quantity that has a block's values; or, for a few values, a scalar for each."""
+    for name, value in ours.items():
+        if np.size(value) == block.size and _gaps(value, block).max() < REPORTED_LIMIT:
+            return name
+    if 1 < block.size <= 10 and all(each := [_equal(x[None], ours) for x in block]):
+        return " and ".join(map(str, each))
+    return None
 
 
 def _std_groups(reference: Reference) -> dict[str, np.ndarray]:

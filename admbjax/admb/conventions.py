@@ -100,4 +100,4 @@ def owners(fit: Fit, positions: Iterable[int]) -> list[str]:
 
 
 def _is_random(fit: Fit) -> np.ndarray:
-    return declared(fit, lambda p: getattr(p, "random", False))
+    return declared(fit, lambda p: p.random)

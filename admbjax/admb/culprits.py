@@ -16,7 +16,7 @@ EXPLAINED = 0.05
 def gradient(fit: Fit) -> np.ndarray:
     """For each element of each parameter; for deviations, along the plane where they sum to 0."""
     point, slope = fit._search.point, np.zeros(conventions.moving(fit).size)
-    slope[fit._search.objective.free] = point.gradient
+    slope[point.surface.free] = point.gradient
     for row in conventions.deviation_rows(fit):
         slope[row] -= slope[row].mean()
     return slope
@@ -28,9 +28,9 @@ def culprits(at: Fit, unit: np.ndarray, limit: float) -> list[str]:
     steep = np.flatnonzero(np.abs(slope) > max(limit, 0.01 * np.abs(slope).max()))
     steep = steep[np.argsort(-np.abs(slope[steep]))] if steep.size else np.abs(slope).argmax()[None]
     lines = [f"The gradient is in {listing(dict.fromkeys(conventions.owners(at, steep)))}."]
-    if len(at.components) == 1:
+    if len(at.model.components) == 1:
         return lines
-    parts = {name: _part(at, name) * unit for name in at.components}
+    parts = {name: _part(at, name) * unit for name in at.model.components}
     shares = {k: slope @ part / (part @ part) for k, part in parts.items() if part.any()}
     left = {k: np.linalg.norm(slope - share * parts[k]) for k, share in shares.items()}
     best = min(left.values(), default=np.inf)

@@ -14,9 +14,9 @@ from admbjax.admb.flags import Flags, iterations
 from admbjax.admb.matching import started_from
 from admbjax.admb.output import draw_columns
 from admbjax.errors import DataError
-from admbjax.estimate.newton import GRADIENT_LIMIT
+from admbjax.estimate.lbfgs import LOG
+from admbjax.estimate.newton import GRADIENT_LIMIT, remaining_step
 from admbjax.estimate.result import Fit, component_totals, fit_from
-from admbjax.estimate.verdict import by_gradient, examine
 from admbjax.files.admb import read_psv
 from admbjax.model.model import Model
 from admbjax.saved import starts
@@ -64,12 +64,12 @@ def fitted(model: Model, flags: Flags, tell: Tell, show: Tell) -> Fit:
     if "-crit" in flags:
         if (limit := _in_phase(flags["-crit"], last)) > GRADIENT_LIMIT or len(flags["-crit"]) > 1:
             tell(f"-crit only tightens the last phase's limit of {GRADIENT_LIMIT:g}.")
-        result = _polished(result, limit, CRIT_STEPS, options)
+        result = _polished(result, limit, CRIT_STEPS)
         if result.max_gradient >= limit:
             tell(f"the gradient stopped at {result.max_gradient:.1g}, above -crit {limit:g}.")
     if "-hess_step" in flags:
         before, limit = result.max_gradient, flags.get("-hess_step_tol", HESS_STEP_TOLERANCE)
-        result = _polished(result, limit, flags["-hess_step"], options)
+        result = _polished(result, limit, flags["-hess_step"])
         tell(f"-hess_step took the gradient from {before:.1g} to {result.max_gradient:.1g}.")
     return result
 
@@ -136,25 +136,27 @@ def _after_phase(model: Model, phase: int, evaluations: int) -> Model:
     return starts.started_at(model, {name: result.estimates[name] for name in model.parameters})
 
 
-def _polished(fit: Fit, limit: float, steps: int, options: dict[str, Any]) -> Fit:
-    """After more Newton steps, for as long as they shrink a gradient that is above `limit`."""
+def _polished(fit: Fit, limit: float, steps: int) -> Fit:
+    """After more Newton steps, for as long as they shrink a gradient that is above `limit`.
+
+    A converged fit has under 0.001 SE to go, so its Hessian still holds afterwards.
+    """
     search = fit._search
-    point = search.point
-    for _ in range(steps * fit.converged):
-        if point.max_gradient < limit:
-            break
-        factor, inside = point.curvature.factor(), ~point.on_bound
-        step = np.zeros(inside.size)
-        step[inside] = -factor @ (point.gradient[inside] @ factor)
-        trial = point.moved(step)
-        if not (trial.usable and trial.max_gradient < point.max_gradient):
-            break
-        point = trial
-    if point is search.point:
+    point, verdict = search.point, search.verdict
+    if not fit.converged or point.max_gradient < limit:
         return fit
     with np.errstate(all="ignore"):
-        judged = (examine if options["hessian"] else by_gradient)(search.objective, point)
-        return fit_from(replace(judged, ends=search.ends))
+        factor, inside = point.curvature.factor(), ~point.on_bound
+        for _ in range(steps):
+            step = np.zeros(inside.size)
+            step[inside] = -factor @ (point.gradient[inside] @ factor)
+            trial = point.moved(step)
+            if not (trial.usable and limit <= point.max_gradient > trial.max_gradient):
+                break
+            point = trial
+        if verdict.hessian != "skipped":
+            verdict = replace(verdict, step=remaining_step(factor, point.gradient[inside]))
+        return fit_from(replace(search, point=point, verdict=verdict))
 
 
 class _Watcher(logging.Handler):
@@ -175,23 +177,21 @@ class _Watcher(logging.Handler):
                 f"phase {phase}, evaluation {self.count}: objective {point.value:.10g}, "
                 f"max gradient {point.max_gradient:.2g}"
             )
-            for i, slope in (
-                zip(objective.free, point.gradient, strict=True) if self.in_full else ()
-            ):
-                self.show(f"  {objective.names[i]:<24} {point.x[i]:14.7g} {slope:11.3g}")
+            if self.in_full:
+                for i, slope in zip(point.surface.free, point.gradient, strict=True):
+                    self.show(f"  {objective.names[i]:<24} {point.x[i]:14.7g} {slope:11.3g}")
 
 
 @contextmanager
 def _progress(flags: Flags, show: Tell, last: int) -> Iterator[_Watcher]:
-    watcher, log = _Watcher(flags, show, last), logging.getLogger("admbjax.search")
-    level, propagate = log.level, log.propagate
+    watcher, level, propagate = _Watcher(flags, show, last), LOG.level, LOG.propagate
     if watcher.every:
-        log.addHandler(watcher)
-        log.setLevel(logging.DEBUG)
-        log.propagate = False
+        LOG.addHandler(watcher)
+        LOG.setLevel(logging.DEBUG)
+        LOG.propagate = False
     try:
         yield watcher
     finally:
-        log.removeHandler(watcher)
-        log.setLevel(level)
-        log.propagate = propagate
+        LOG.removeHandler(watcher)
+        LOG.setLevel(level)
+        LOG.propagate = propagate

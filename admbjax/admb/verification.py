@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from admbjax.admb import conventions
-from admbjax.admb.comparisons import Check, largest, reported_check, uncertainty_checks
+from admbjax.admb.comparisons import Check, largest, reported_checks, uncertainty_checks
 from admbjax.admb.culprits import culprits, gradient
 from admbjax.admb.matching import Match, match, placed, started_by
 from admbjax.admb.reference import Reference, beside, find_par, read_reference
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 OBJECTIVE_LIMIT = 1e-3
+AT_REST = 1e-4
+"""The Newton step that may remain at an exact estimate, in standard errors."""
+BOUND_PENALTY = 1e-6
 WIDEST_STEP = 0.05
 """However far short ADMB stopped, estimates must agree within this many standard errors."""
 NEAR_BOUND = 1e-3
@@ -61,7 +64,9 @@ class Verification:
             for c in self.checks
         ]
         titles = f"{'difference':>41}{'limit':>8}  largest at"
-        return "\n".join([head, *self.notes, "", titles, *rows])
+        worst = max(self.checks, key=lambda check: check.excess)
+        most = [f"Differs most in {worst.name}. {worst.detail}."] if failed else []
+        return "\n".join([head, *most, *self.notes, "", titles, *rows])
 
 
 def verify(model: Model, against: StrPath, *, tolerance: float = 1.0) -> Verification:
@@ -94,9 +99,9 @@ def verify(model: Model, against: StrPath, *, tolerance: float = 1.0) -> Verific
         checks += [
             rest := _gradient_check(at, fit, limit),
             objective := _objective_check(at, fit, reference),
-            _estimates_check(at, fit, limit, reference.rounding, notes),
+            _estimates_check(at, fit, limit + STEP_LIMIT, reference.rounding, notes),
             *uncertainty_checks(fit, reference, found, notes),
-            *filter(None, [reported_check(at, fit.se, reference, notes)]),
+            *reported_checks(at, fit, reference, notes),
         ]
         if not rest.difference <= limit * tolerance:
             causes = ["ADMB's estimates are not at rest in this model."]
@@ -140,17 +145,26 @@ def _units(fit: Fit) -> np.ndarray:
 
 
 def _step_limit(at: Fit, fit: Fit, reference: Reference, notes: list[str]) -> float:
-    """In standard errors: our own limit, plus how short ADMB stopped, plus its file's rounding."""
-    point, free = at._search.point, at._search.objective.free
-    internal = fit.se.flat[conventions.active(fit)] / conventions.scales(fit, hbf=0)
+    """How many standard errors from the true mode ADMB's estimates may lie.
+
+    It stops short, its penalty pushes away from bounds, and its file is rounded.
+    """
+    point, active = at._search.point, conventions.active(fit)
+    x, se = fit.estimates.flat[active], fit.se.flat[active]
+    internal = se / conventions.scales(fit, hbf=0)
     short = np.nan_to_num(abs(reference.par.max_gradient) * np.sqrt(np.nansum(internal**2)))
-    rounding = reference.rounding * np.sqrt(point.x[free] ** 2 @ np.abs(np.diag(point.hessian)))
+    lower, upper = (conventions.declared(fit, lambda p, i=i: p.bounds[i])[active] for i in (0, 1))
+    push = np.nansum(
+        se * BOUND_PENALTY / (upper - lower) * np.abs(1 / (x - lower) - 1 / (upper - x))
+    )
+    bend = np.abs(np.diag(point.hessian)) if point.usable else np.nan * point.gradient
+    rounding = reference.rounding * np.sqrt(point.x[point.surface.free] ** 2 @ bend)
     if short > WIDEST_STEP:
         notes.append(
             f"ADMB stopped at a gradient of {reference.par.max_gradient:.2g}, so it may be the one "
             "that is off. Run it again with -hess_step."
         )
-    return float(np.fmin(STEP_LIMIT + short + rounding, WIDEST_STEP))
+    return float(np.fmin(AT_REST + short + push + rounding, WIDEST_STEP))
 
 
 def _gradient_check(at: Fit, fit: Fit, limit: float) -> Check:

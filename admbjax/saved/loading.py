@@ -67,7 +67,7 @@ def _datum(entry: dict[str, Any], arrays: Arrays) -> Any:
 
 
 def _posterior(fit: LoadedFit, arrays: Arrays, description: dict[str, Any]) -> LoadedPosterior:
-    components = np.moveaxis(arrays["component_draws"], -1, 0)
+    names, components = arrays["term"].tolist(), np.moveaxis(arrays["term_draws"], -1, 0)
     pointwise, axes = {}, {}
     if described := description["log_likelihood"]:
         pointwise[described["name"]] = arrays["log_likelihood"].reshape(described["shape"])
@@ -75,12 +75,12 @@ def _posterior(fit: LoadedFit, arrays: Arrays, description: dict[str, Any]) -> L
     return LoadedPosterior(
         fit=fit,
         draws=Named(fit.estimates.layout, arrays["draws"]),
-        components=MappingProxyType(dict(zip(fit.components, components, strict=True))),
+        components=MappingProxyType(dict(zip(names, components, strict=True))),
         stats=MappingProxyType({name: arrays[name] for name in description["stats"]}),
         problems=description["problems"],
         seed=description["seed"],
         _method=description["method"],
-        _at_mean=dict(zip(fit.components, arrays["component_at_mean"].tolist(), strict=True)),
+        _at_mean=dict(zip(names, arrays["term_at_mean"].tolist(), strict=True)),
         _likelihood=description["likelihood"],
         _observed=description["observed"],
         _log_likelihood=(pointwise, axes),

@@ -84,7 +84,8 @@ def _add(file: Any, path: str, dimensions: tuple[str, ...], array: np.ndarray) -
     for dimension, length in zip(dimensions, array.shape, strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = length
-    packing = {"compression": "gzip", "compression_opts": 1} if array.size > 2000 else {}
+    squeeze = is_text and array.size > 2000  # estimates and draws hardly compress
+    packing = {"compression": "gzip", "compression_opts": 1} if squeeze else {}
     variable = group.create_variable(name, dimensions, array.dtype, data=array, **packing)
     if is_text:
         variable.attrs["_Encoding"] = np.bytes_(b"utf-8")

@@ -10,6 +10,7 @@ import numpy as np
 
 from admbjax.errors import ModelError
 from admbjax.estimate.result import Fit
+from admbjax.estimate.uncertainty import covariance_factor
 from admbjax.files.text import StrPath
 from admbjax.model.axes import Axes
 from admbjax.posterior import inference_data
@@ -19,8 +20,9 @@ from admbjax.saved.results import LoadedFit, LoadedPosterior
 
 PACKAGES = ("admbjax", "jax", "jaxlib", "jaxopt", "numpy", "numpyro", "scipy")
 SCALARS = ("objective", "max_gradient", "n_parameters", "n_observations", "aic", "converged")
-MAX_CELLS = 25_000_000
-"""In a covariance or its factor: 200 MB."""
+PARAMETER_ROWS, OTHER_ROWS = 5000, 2000
+"""Limits on the covariance matrix, which then takes 200 and 32 MB."""
+FACTOR_CELLS = 10_000_000
 
 Contents = tuple[dict[str, Variable], dict[str, Any]]
 """Arrays by name, and a description of the rest that JSON can hold."""
@@ -36,7 +38,7 @@ def save(result: Fit | Posterior, path: StrPath) -> None:
         raise ModelError(f"save takes a Fit or a Posterior, not a {type(result).__name__}.")
     source = fit if isinstance(fit, LoadedFit) else fit.model
     versions = fit.versions if isinstance(fit, LoadedFit) else _versions()
-    about = {k: getattr(source.about, k) for k in ("text", "units", "headline")}
+    about = {k: getattr(source.about, k) for k in ("text", "notes", "units", "headline")}
     variables: dict[str, Variable] = {}
     description = {"kind": kind, "versions": versions, "about": about}
     for arrays, rest in (_fit(fit), _covariances(fit), _data(source.data, fit._axes), *parts):
@@ -75,39 +77,36 @@ def _fit(fit: Fit) -> Contents:
 
 
 def _covariances(fit: Fit) -> Contents:
-    """The parameters' covariance, for people; and a factor, which gives any other."""
+    """The parameters' covariance and a factor that gives any other; or as much as is sensible."""
     if isinstance(fit, LoadedFit):
         covered, matrix, factor = fit._covered, fit._covariance, fit._factor
     else:
-        names = _fitting_in(fit)
+        factor = covariance_factor(fit._search, FACTOR_CELLS)
+        names = _covered(fit, more=factor is None and fit._search.spread is not None)
         covered = fit.estimates.positions(names) if names else np.zeros(0, int)
         matrix = fit.covariance(*names).to_numpy() if names else np.zeros((0, 0))
-        factor = _factor(fit)
     labels = np.array(fit.estimates.layout.names(fit._axes))[covered]
     variables = {
-        "parameter": Variable(("parameter",), labels),
-        "other_parameter": Variable(("other_parameter",), labels),
-        "covariance": Variable(("parameter", "other_parameter"), matrix),
+        "row": Variable(("row",), labels),
+        "column": Variable(("column",), labels),
+        "covariance": Variable(("row", "column"), matrix),
     }
     if factor is not None:
         variables["covariance_factor"] = Variable(("direction", "element"), factor)
     return variables, {"covered": covered.tolist()}
 
 
-def _fitting_in(fit: Fit) -> tuple[str, ...]:
-    """The parameters, less the longest for as long as their covariance is too large."""
-    sizes = {name: np.size(fit.estimates[name]) for name in fit._parameters}
-    while sum(sizes.values()) ** 2 > MAX_CELLS:
-        del sizes[max(sizes, key=sizes.__getitem__)]
-    return tuple(sizes)
-
-
-def _factor(fit: Fit) -> np.ndarray | None:
-    search, width = fit._search, fit.estimates.flat.size
-    if search.spread is None or len(search.spread) * width > MAX_CELLS:
-        return None
-    blocks = search.objective.slopes(search.point.x, search.spread)
-    return np.concatenate([np.zeros((0, width)), *blocks])
+def _covered(fit: Fit, more: bool) -> tuple[str, ...]:
+    """The parameters but for random effects; with `more`, other arrays as they fit."""
+    parameters, size = fit.model.parameters, {k: np.size(x) for k, x in fit.estimates.items()}
+    first = sorted((k for k, p in parameters.items() if not p.random), key=size.__getitem__)
+    then = [*fit.model.about.headline, *parameters, *sorted(size, key=size.__getitem__)] * more
+    chosen: dict[str, int] = {}
+    for names, room in ((first, PARAMETER_ROWS), (then, OTHER_ROWS)):
+        for name in names:
+            if name in size and sum(chosen.values()) + size[name] <= room:
+                chosen[name] = size[name]
+    return tuple(name for name in size if name in chosen)
 
 
 def _data(data: Mapping[str, Any], axes: Mapping[str, Axes]) -> Contents:
@@ -154,12 +153,13 @@ def _posterior(posterior: Posterior) -> Contents:
     else:
         observed = tuple(inference_data.observed_data(posterior.fit.model))
         pointwise, axes = inference_data.log_likelihood(posterior)
-    each, names = ("chain", "draw"), list(posterior.fit.components)
+    each, names = ("chain", "draw"), list(posterior.components)
     components = np.stack([posterior.components[name] for name in names], axis=-1)
     variables = {
         "draws": Variable((*each, "element"), posterior.draws.flat),
-        "component_draws": Variable((*each, "component"), components),
-        "component_at_mean": Variable(("component",), [posterior._at_mean[k] for k in names]),
+        "term": Variable(("term",), names),
+        "term_draws": Variable((*each, "term"), components),
+        "term_at_mean": Variable(("term",), [posterior._at_mean[k] for k in names]),
         **{name: Variable(each, values) for name, values in posterior.stats.items()},
     }
     described = None

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 
@@ -14,11 +12,3 @@ def save(tmp_path_factory):
         return path
 
     return write
-
-
-@pytest.fixture(scope="session")
-def outside():
-    folder = Path(__file__).parents[3] / "shared" / "outside"
-    if not folder.is_dir():
-        pytest.skip("other people's sample files are not beside the checkout")
-    return folder

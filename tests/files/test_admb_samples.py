@@ -17,7 +17,7 @@ RESULTS = {
 
 @pytest.fixture
 def sample(outside):
-    return lambda name, suffix: next((outside / "admb" / name).glob(f"*.{suffix}"))
+    return lambda name, suffix: next(outside(f"admb/{name}").glob(f"*.{suffix}"))
 
 
 def flat(values):
@@ -67,10 +67,20 @@ def test_inputs_and_reports(sample):
 
 
 def test_an_old_windows_run(outside):
-    base = outside / "haddock_asap" / "BASE_3"
+    base = outside("haddock_asap") / "BASE_3"
     par = admb.read_par(base.with_suffix(".PAR"))
     assert (par.n_parameters, par.objective, par.max_gradient) == (224, 14446.7, 0.000723415)
     assert par.values["sel_params[1]"] == 0.0448493063287
     last = admb.read_std(base.with_suffix(".STD")).groupby("name").last()
     assert last.loc["SSB"].tolist() == [575_640, 43_032]
     assert admb.read_rep(base.with_suffix(".REP"))["obj_fun"] == 14446.7
+
+
+def test_a_profile(sample):
+    curves = admb.read_plt(sample("catage", "plt"))
+    profile = curves["Profile likelihood"]
+    assert list(curves) == ["Profile likelihood", "Normal approximation"]
+    assert profile.values.size == 91
+    assert np.trapezoid(profile.density, profile.values) == pytest.approx(1, abs=0.03)
+    assert profile.limits[0.95] == (46.3768, 4261.88)
+    assert (profile.greater_than[0.9], profile.less_than[0.975]) == (700.932, 5067.46)

@@ -26,7 +26,7 @@ def test_ignored_text_keeps_line_numbers(save):
 
 
 def test_lowestoft_catches(outside):
-    cursor = Cursor(outside / "cod_lowestoft" / "cn.dat")
+    cursor = Cursor(outside("cod_lowestoft") / "cn.dat")
     assert cursor.line("title") == "catch.no in ICES format"
     assert cursor.take("header", 7).tolist() == [1, 2, 1963, 2014, 1, 6, 1]
     catches = [cursor.row("catch", 6) for _ in range(52)]
@@ -35,7 +35,7 @@ def test_lowestoft_catches(outside):
 
 
 def test_mark_recoveries(outside):
-    cursor = Cursor(outside / "mallard_bands" / "brownadt.inp", ignore=";")
+    cursor = Cursor(outside("mallard_bands") / "brownadt.inp", ignore=";")
     assert cursor.line("title") == "recovery matrix group=1"
     assert [cursor.row("recoveries", 9 - i)[0] for i in range(9)][-2:] == [97, 21]
     assert cursor.row("released", 9)[0] == 231

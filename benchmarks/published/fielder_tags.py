@@ -7,7 +7,7 @@ import pandas as pd
 
 import admbjax as aj
 from admbjax.models import brownie
-from benchmarks.published.comparison import REAL, TABLES, Row, Table
+from benchmarks.published.comparison import REAL, RECOMPUTED, SIMULATED, TABLES, Row, Table
 
 TOLERANCE = 0.0003
 RETENTION = {"initial_retention": 0.99, "annual_retention": 0.92}
@@ -32,6 +32,8 @@ def tables(long: bool) -> Iterator[Table]:
     yield closed_form_half(closed)
     yield admb_half(fit)
     yield mortality_table(closed)
+    yield direct_table(tags, expansion)
+    yield from abundance_tables(closed)
     yield fit_test_table(fit, aj.fit(brownie.model(tags, **RETENTION)))
 
 
@@ -66,6 +68,49 @@ def mortality_table(closed: pd.DataFrame) -> Table:
     reasons = {(k, year): (CLIPPED, None) for k in "vM" for year in ours.index[ours[k] < 0]}
     reasons["u", 2011] = (MISPRINT, printed(4).loc[2011, "direct_exploitation"])
     return Table("Table 3, columns u to M", REAL, _rows(printed(3), ours, reasons), TOLERANCE)
+
+
+def direct_table(tags: dict, expansion: pd.Series) -> Table:
+    direct = brownie.direct_exploitation(tags, initial_retention=0.99, expansion=expansion)
+    ours = direct.rename(columns={"exploitation": "direct_exploitation"})
+    note = "The two constants of the expansion factors were recovered from these 31 values."
+    return Table("Table 4, direct exploitation", REAL, _rows(printed(4), ours, {}), TOLERANCE, note)
+
+
+def abundance_tables(closed: pd.DataFrame) -> Iterator[Table]:
+    table = printed(5)
+    average = pd.DataFrame({"average": table[["direct", "cohort"]].mean(axis=1)})
+    yield Table("Table 5, the average of the methods", RECOMPUTED, _rows(table, average, {}), 1)
+
+    adjustments = {name: table[name] for name in ("immigrants", "undersized_share")}
+    direct = brownie.abundance(table["harvest"], closed["recovery"], **adjustments)["stock_size"]
+    ratio = table["direct"] / direct
+    why = (
+        "The printed abundances do not follow from the table's own columns by equation 10: they "
+        f"are {ratio.min():.1f} to {ratio.max():.1f} times (harvest / f - immigrants) x "
+        "(1 + undersized share)."
+    )
+    rows = [Row(f"direct {year}", table.loc[year, "direct"], x, why) for year, x in direct.items()]
+    yield Table("Table 5, from harvest and exploitation", RECOMPUTED, rows, 1)
+
+    rates = closed["survival"], closed["recovery"]
+    harvest = _simulated_ages(table["harvest"], closed["survival"])
+    fit = aj.fit(brownie.cohort_model(harvest, *rates, **adjustments, least_recruits=10_000))
+    cohort = pd.DataFrame({"cohort": fit.estimates["stock_size"]}, table.index)
+    note = (
+        "The study's harvest at age is not printed. Here each year's real total is spread over "
+        "ages 2 to 13 by a simulated sample of 300 fish from equal year classes."
+    )
+    yield Table("Table 5, the cohort model", SIMULATED, _rows(table, cohort, {}), None, note)
+
+
+def _simulated_ages(totals: pd.Series, survival: pd.Series) -> pd.DataFrame:
+    random, ages, samples = np.random.default_rng(2014), range(2, 14), []
+    for year in totals.index:
+        lived = survival.reindex(range(year - 1, year - len(ages), -1), fill_value=survival.mean())
+        alive = np.cumprod([1.0, *lived])
+        samples.append(random.multinomial(300, alive / alive.sum()) / 300)
+    return pd.DataFrame(samples, totals.index, ages).mul(totals, axis=0)
 
 
 def fit_test_table(expanded: aj.Fit, raw: aj.Fit) -> Table:

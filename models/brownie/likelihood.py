@@ -5,15 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 import admbjax as aj
 
-from .tags import Tags, by_year, checked, expansion_factors
+from ..rows import number
 
 V = Mapping[str, Any]
+FORMS = ("by_year", "constant")
+MORTALITY_UNITS = {
+    "annual_mortality": "share a year",
+    "total_mortality": "per year",
+    "fishing_mortality": "per year",
+    "natural_mortality": "per year",
+    "annual_natural_mortality": "share a year",
+}
 
 
 def return_chances(survival: ArrayLike, recovery: ArrayLike, releases: int) -> Array:
@@ -87,87 +94,33 @@ FATES = aj.Multinomial("_fates", "_fate_chances")
 RETURNS = Returns("recoveries", "released", "_chances", "expansion")
 
 
-def model(
-    data: Tags,
-    *,
-    survival: str = "by_year",
-    recovery: str = "by_year",
-    initial_retention: float = 1.0,
-    annual_retention: float = 1.0,
-    expansion: Any = None,
-    expand_by: str = "recovery",
-    reporting_rate: Any = None,
-) -> aj.Model:
-    """The model of tag returns, reporting `survival`, `recovery` and `mortality`'s rates.
-
-    survival, recovery: "by_year" or "constant".
-    initial_retention, annual_retention: the shares of tags kept at tagging, and through a year.
-    expansion: factors that multiply the returns, by "recovery" or "release" year as `expand_by`
-        says. They overstate precision, as if the unreported tags had been seen.
-    reporting_rate: the share of caught tags that are reported, which does not.
-    Each of the last two is a number, one for each year, or a table's path.
-    """
-    tags = checked(data)
-    for name, form in (("survival", survival), ("recovery", recovery)):
-        if form not in ("by_year", "constant"):
-            raise aj.ModelError(f"{name} is {form!r}; it must be 'by_year' or 'constant'.")
-    if expansion is not None and reporting_rate is not None:
-        raise aj.ModelError("expansion and reporting_rate correct the same thing; give only one.")
-    years, releases = tags["recoveries"].columns, len(tags["released"])
-    reporting = 1.0 if reporting_rate is None else reporting_rate
-    given = {
-        **tags,
-        "expansion": expansion_factors(tags, expansion, expand_by),
-        "reporting_rate": by_year("reporting_rate", reporting, years, 0.0, 1.0),
-        "initial_retention": share("initial_retention", initial_retention),
-        "annual_retention": share("annual_retention", annual_retention),
-    }
-    # After the last release, year-specific S and f can be told apart no longer.
-    separable = releases if survival == recovery == "by_year" else len(years)
-    first_year = np.trace(given["expansion"] * tags["recoveries"].to_numpy())
-    rate = float(np.clip(first_year / max(tags["released"].sum(), 1), 1e-4, 0.3))
-    labels = {"survival": years[: separable - 1], "recovery": years[:separable]}
-    parameters = {
-        "survival": _rate(0.5, labels["survival"] if survival == "by_year" else None),
-        "recovery": _rate(rate, labels["recovery"] if recovery == "by_year" else None),
-    }
-    if late := len(years) - separable:
-        parameters["late_recovery"] = _rate(rate * 0.5 ** np.arange(1, late + 1), years[separable:])
-    constant = survival == recovery == "constant"
-    axes = {} if constant else {name: {"year": labels["survival"]} for name in MORTALITY_NAMES}
-    return aj.Model(parameters, given, predict, {"returns": RETURNS}, axes=axes)
-
-
 def predict(p: V, data: V) -> dict[str, Array]:
-    releases, years = data["recoveries"].shape
-    # A late recovery rate includes the survival since the last release.
-    late = p.get("late_recovery", jnp.zeros(0))
-    s = jnp.broadcast_to(p["survival"], years - late.size - 1)
-    f = jnp.broadcast_to(p["recovery"], years - late.size)
-    chances = return_chances(
-        data["annual_retention"] * jnp.concatenate([s, jnp.ones_like(late)]),
-        data["initial_retention"] * data["reporting_rate"] * jnp.concatenate([f, late]),
-        releases,
-    )
+    chances = return_chances(*yearly_rates(p, data), len(data["recoveries"]))
     constant = p["survival"].ndim == p["recovery"].ndim == 0
+    s, f = _separable(p, data)
     rates = mortality(p["survival"], p["recovery"]) if constant else mortality(s, f[:-1])
     return {**rates, "_chances": chances, **RETURNS.fates({**data, "_chances": chances})}
 
 
-MORTALITY_NAMES = (
-    "annual_mortality",
-    "total_mortality",
-    "fishing_mortality",
-    "natural_mortality",
-    "annual_natural_mortality",
-)
+def yearly_rates(p: V, data: V) -> tuple[Array, Array]:
+    """The chances that an adult's tag lasts each year, and that it comes back in each."""
+    s, f = _separable(p, data)
+    # A late recovery rate includes the survival since the last release.
+    late = p.get("late_recovery", jnp.zeros(0))
+    return (
+        data["annual_retention"] * jnp.concatenate([s, jnp.ones_like(late)]),
+        data["initial_retention"] * data["reporting_rate"] * jnp.concatenate([f, late]),
+    )
 
 
 def share(name: str, value: Any) -> float:
-    if not (isinstance(value, int | float | np.number) and 0 < value <= 1):
-        raise aj.ModelError(f"{name} is {value!r}; it must be a number above 0 and at most 1.")
-    return float(value)
+    return number(name, value, 0, 1, "(]")
 
 
-def _rate(start: Any, years: Any) -> aj.Parameter:
+def rate(start: Any, years: Any) -> aj.Parameter:
     return aj.Parameter(start, bounds=(0, 1), axes=None if years is None else {"year": years})
+
+
+def _separable(p: V, data: V) -> tuple[Array, Array]:
+    years = data["recoveries"].shape[1] - len(p.get("late_recovery", ()))
+    return jnp.broadcast_to(p["survival"], years - 1), jnp.broadcast_to(p["recovery"], years)

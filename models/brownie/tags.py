@@ -1,9 +1,7 @@
-"""Tag releases and returns, and the rates that go with them, read and checked."""
+"""Tag releases and returns, and the rates that go with them, checked."""
 
-import re
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,52 +9,17 @@ import pandas as pd
 
 import admbjax as aj
 
-SAGINAW_BAY = Path(__file__).parent / "saginaw_bay"
 Tags = Mapping[str, Any]
 """`released` by release year, and `recoveries` by release year and recovery year."""
 
 
-def example() -> Tags:
-    """The real Saginaw Bay walleye returns of 1981-2011, from Fielder (2014)."""
-    return read(SAGINAW_BAY / "recoveries.csv")
-
-
-def example_expansion() -> pd.Series:
-    """The study's factors for tags that were caught but not reported, by year."""
-    return _read_by_year(SAGINAW_BAY / "expansion.csv", "expansion")
-
-
-def read(path: str | PathLike[str]) -> Tags:
-    """Read a table with a row for each release: `year`, `released`, then returns by year.
-
-    Those columns are headed by years (1981, 1982, ...) or numbered (rec_1, rec_2, ...), and are
-    blank before the release. In a folder, the table is the one named `recoveries`.
-    """
-    if Path(path).is_dir():
-        if (found := aj.find_table(path, "recoveries")) is None:
-            raise aj.DataError(f"{path} has no recoveries.csv; name the table of returns itself.")
-        path = found
-    year_names = ("year", "release", "release_year")
-    table = aj.read_table(path, [year_names, ("released", "releases", "tagged")], others="numbers")
-    if table.empty:
-        raise aj.DataError(f"{path} has no rows; it needs one for each release year.")
-    for faulty, fault in (
-        (table["year"] % 1 != 0, "is not a whole number"),
-        (table["year"].duplicated(), "appears twice; add that year's releases together"),
-    ):
-        for line, year in table["year"][faulty].items():
-            raise aj.DataError(f"{path}, line {line}: the release year {year:g} {fault}.")
-    table = table.sort_values("year")
-    releases = pd.Index(table["year"].astype(int), name="release")
-    recoveries = table.drop(columns=["year", "released"]).set_axis(releases)
-    recoveries.columns = _recovery_years(list(recoveries.columns), releases[0], path)
-    released = table["released"].set_axis(releases)
-    rows = {year: f"{path}, line {line}" for year, line in zip(releases, table.index, strict=True)}
-    return checked({"released": released, "recoveries": recoveries.sort_index(axis=1)}, rows)
-
-
 def checked(tags: Tags, rows: Mapping[int, str] | None = None) -> Tags:
     """Labelled tags, with a row for every year up to the last release and 0 before each."""
+    if isinstance(tags, Mapping) and "groups" in tags:
+        raise aj.DataError(
+            f"These tags have the groups {', '.join(tags['groups'])}. Set group to the one to fit, "
+            "and young to another if it was tagged young; in Python each is tags['groups'][name]."
+        )
     if not isinstance(tags, Mapping) or not {"released", "recoveries"} <= tags.keys():
         raise aj.DataError("Tag data need `released` and `recoveries`; use brownie.read(path).")
     recoveries, released = tags["recoveries"], np.asarray(tags["released"], float)
@@ -85,11 +48,13 @@ def checked(tags: Tags, rows: Mapping[int, str] | None = None) -> Tags:
     }
 
 
-def by_year(name: str, given: Any, years: pd.Index, low: float, high: float) -> np.ndarray:
+def by_year(
+    name: str, given: Any, years: pd.Index, low: float, high: float, zero: bool = False
+) -> np.ndarray:
     """An option as one number for each year, from a number, a sequence, a mapping or a file."""
     source = f"{given}: " if isinstance(given, str | PathLike) else ""
     if isinstance(given, str | PathLike):
-        given = _read_by_year(given, name)
+        given = read_by_year(given, name)
     positional = isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(years)))
     if isinstance(given, Mapping | pd.Series) and (source or not positional):
         given = pd.Series(given).reindex(years)
@@ -101,8 +66,9 @@ def by_year(name: str, given: Any, years: pd.Index, low: float, high: float) -> 
             f"{years[0]} to {years[-1]}; it has shape {np.shape(given)}."
         ) from None
     for year, value in zip(years, values, strict=True):
-        if not (value > 0 and low <= value <= high):
-            wanted = f"at least {low:g}" if low else f"above 0 and at most {high:g}"
+        if not ((value > 0 or zero) and low <= value <= high and value < np.inf):
+            wanted = f"at least {low:g}" if low or zero else "above 0"
+            wanted += f" and at most {high:g}" * (high <= 1)
             found = "missing" if np.isnan(value) else f"{value:g}"
             raise aj.DataError(f"{source}{name} is {found} for {year}; it must be {wanted}.")
     return values
@@ -128,25 +94,11 @@ def expansion_factors(tags: Tags, expansion: Any, expand_by: str) -> np.ndarray:
     return factors
 
 
-def _read_by_year(path: str | PathLike[str], name: str) -> pd.Series:
+def read_by_year(path: str | PathLike[str], name: str) -> pd.Series:
     table = aj.read_table(path, ["year", name])
     for line, year in table["year"][table["year"].duplicated() | (table["year"] % 1 != 0)].items():
         raise aj.DataError(f"{path}, line {line}: the year {year:g} is repeated or not whole.")
     return table[name].set_axis(pd.Index(table["year"].astype(int)))
-
-
-def _recovery_years(headers: list[str], first_release: int, path: Any) -> list[int]:
-    years = []
-    for header in headers:
-        if not (match := re.fullmatch(r"\D*(\d+)(?:\.0)?", header)):
-            raise aj.DataError(
-                f"{path}: the column {header!r} names no recovery year; head it with a year such "
-                "as 1981, or remove it."
-            )
-        years.append(int(match[1]))
-    if not years:
-        raise aj.DataError(f"{path} has no columns of returns; add one for each recovery year.")
-    return [year + first_release - 1 for year in years] if min(years) == 1 else years
 
 
 def _fault(release: int, released: float, returns: pd.Series) -> str | None:

@@ -145,7 +145,7 @@ def test_a_bad_table_names_its_line(tmp_path, old, new, message):
         ({"expansion": 50}, "lower the expansion"),
         ({"expansion": 2, "reporting_rate": 0.5}, "only one"),
         ({"annual_retention": 92}, "at most 1"),
-        ({"survival": "yearly"}, "'by_year' or 'constant'"),
+        ({"survival": "yearly"}, "'by_year', 'constant'"),
     ],
 )
 def test_bad_options_are_refused(tmp_path, options, message):

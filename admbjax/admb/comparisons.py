@@ -98,7 +98,9 @@ def reported_checks(at: Fit, fit: Fit, reference: Reference, notes: list[str]) -
     for title, block in reference.report.items():
         shown = repr(title) if title else "the untitled block"
         if (name := own_name(title, ours)) and np.size(ours[name]) == block.size:
-            pairs.append((name, block, _gaps(ours[name], block)))
+            # ADMB has no NaN, so its data mark what is missing by some number.
+            missing = np.isnan(np.ravel(ours[name])) & (name in data)
+            pairs.append((name, block, np.where(missing, 0.0, _gaps(ours[name], block))))
         elif not (equal := _equal(block, objective_blocks(at) | ours)):
             unknown.append(shown)
         elif equal != title:

@@ -25,6 +25,7 @@ class Reference:
     std: "pd.DataFrame | None"
     correlation: np.ndarray | None
     report: dict[str, np.ndarray]
+    notes: list[str]
 
     @property
     def rounding(self) -> float:
@@ -66,11 +67,16 @@ def read_reference(path: Path) -> Reference:
     std, cor = optional(".std", read_std), optional(".cor", read_cor)
     if cor is not None and std is not None and len(cor.table) != len(std):
         raise DataError(f"The .std and .cor files beside {path} are from different runs.")
+    try:
+        report, notes = optional(".rep", read_rep) or {}, []
+    except DataError as error:  # a report has no fixed format
+        report, notes = {}, [f"NOT COMPARED: {error}"]
     return Reference(
         path=path,
         par=par,
         values=values,
         std=cor.table if std is None and cor is not None else std,
         correlation=None if cor is None else cor.correlation,
-        report={title: flat(x) for title, x in (optional(".rep", read_rep) or {}).items()},
+        report={title: flat(x) for title, x in report.items()},
+        notes=notes,
     )

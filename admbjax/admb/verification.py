@@ -81,7 +81,7 @@ def verify(model: Model, against: StrPath, *, tolerance: float = 1.0) -> Verific
         raise ModelError(f"tolerance is {tolerance}; give a positive factor, such as 10.")
     reference = read_reference(find_par(against))
     found = match(reference.values, model, reference.path)
-    notes, causes = list(found.notes), list[str]()
+    notes, causes = [*found.notes, *reference.notes], list[str]()
     fit = quiet_fit(_with_pin(model, reference, found, notes))
     theirs = placed(reference.values, found, model)
     count, counted = conventions.active(fit).size, reference.par.n_parameters

@@ -23,7 +23,8 @@ WALLEYE_LIMITS = (203, 254, 305, 356, 406, 457, 508)
 FISHING = tuple(round(0.05 * i, 2) for i in range(1, 16))
 TARGETS = (70, 80, 90)
 YIELD_INPUTS = ("linf", "k", "t0", "alpha", "beta", "m")
-SAMPLER = {"draws": 1500, "warmup": 500, "dense_mass": True, "target_accept_prob": 0.95}
+# Fewer draws leave the median yield at high limits with a Monte Carlo error near 1%.
+SAMPLER = {"draws": 2500, "warmup": 400, "dense_mass": True, "target_accept_prob": 0.97}
 
 
 def model(

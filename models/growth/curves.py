@@ -11,10 +11,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, nn, random
+from jax.scipy.linalg import cho_solve, solve_triangular
 
 V = Mapping[str, Any]
 COEFFICIENTS = ("log_linf", "log_k", "log_t0_plus_10")
 T0_SHIFT = 10.0
+NEWTON_STEPS = 3
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
@@ -41,46 +43,19 @@ def group_effects(z: Array, mu: Array, tau: Array, v: V) -> tuple[Array, Array]:
     age, seen = v["age"], ~jnp.isnan(v["length"])
     length = jnp.where(seen, v["length"], 0.0)
 
-    def improve(u: Array, _: None) -> tuple[Array, list[Array]]:
+    def improve(u: Array, _: None) -> tuple[Array, Array]:
         linf, k, t0 = natural((mu + tau * u)[:, None])
         gap = linf * jnp.exp(-k * (age - t0))
-        slopes = [linf - gap, gap * k * (age - t0), -gap * k * (t0 + T0_SHIFT)]
-        x = [tau[i] * slope for i, slope in enumerate(slopes)]
+        x = tau * jnp.stack([linf - gap, gap * k * (age - t0), -gap * k * (t0 + T0_SHIFT)], -1)
         variance = v["sigma"] ** 2 / v["sample_size"] + (v.get("phi", 0.0) * gap * k * age) ** 2
-        w = seen / variance
-        y = length - (linf - gap) + sum(x[i] * u[:, i, None] for i in range(3))
-        root = _cholesky(
-            [(i == j) + (w * x[i] * x[j]).sum(1) for i in range(3) for j in range(i + 1)]
-        )
-        return _backward(root, _forward(root, [(w * each * y).sum(1) for each in x])), root
+        weighted = (x * (seen / variance)[..., None]).mT
+        root = jnp.linalg.cholesky(jnp.eye(3) + weighted @ x, symmetrize_input=False)
+        score = weighted @ (length - (linf - gap))[..., None] - u[..., None]
+        return u + cho_solve((root, True), score)[..., 0], root
 
-    best, roots = lax.scan(improve, jnp.zeros_like(z), length=2)
-    root = [each[-1] for each in roots]
-    return best + _backward(root, list(z.T)), jnp.log(root[0] * root[2] * root[5])
-
-
-# These 3 x 3 systems are written out, which runs far faster than LAPACK on a batch of them.
-# A triangle is listed by rows.
-def _cholesky(p: list[Array]) -> list[Array]:
-    a = jnp.sqrt(p[0])
-    b, d = p[1] / a, p[3] / a
-    c = jnp.sqrt(p[2] - b**2)
-    e = (p[4] - b * d) / c
-    return [a, b, c, d, e, jnp.sqrt(p[5] - d**2 - e**2)]
-
-
-def _forward(root: list[Array], y: list[Array]) -> list[Array]:
-    a, b, c, d, e, f = root
-    first = y[0] / a
-    second = (y[1] - b * first) / c
-    return [first, second, (y[2] - d * first - e * second) / f]
-
-
-def _backward(root: list[Array], y: list[Array]) -> Array:
-    a, b, c, d, e, f = root
-    third = y[2] / f
-    second = (y[1] - e * third) / c
-    return jnp.stack([(y[0] - b * second - d * third) / a, second, third], -1)
+    best, roots = lax.scan(improve, jnp.zeros_like(z), length=NEWTON_STEPS)
+    spread = solve_triangular(roots[-1], z[..., None], trans="T", lower=True)[..., 0]
+    return best + spread, jnp.log(jnp.diagonal(roots[-1], axis1=1, axis2=2)).sum(1)
 
 
 def true_age(v: V) -> tuple[Array, Array]:
@@ -120,7 +95,7 @@ class MisagedLengths:
         sd = self._sd(v)[..., None]
         mean, slope = self._curve(jnp.zeros_like(y), v)
         centre = slope * (y - mean) / (sd**2 + slope**2)
-        scale = sd / jnp.hypot(sd, self._curve(centre, v)[1])
+        scale = sd * lax.rsqrt(sd**2 + slope**2)
         error = centre + scale * NODES
         residual = (y - self._curve(error, v)[0]) / sd
         terms = np.log(WEIGHTS) + 0.5 * (NODES**2 - error**2 - residual**2)

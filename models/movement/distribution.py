@@ -21,9 +21,8 @@ FORMS = {
     "two_catchabilities": "hilborn",
     "two_catchabilities_survivors": "hilborn",
 }
-MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
+MONTHS: tuple[str, ...] = ("january", "february", "march", "april", "may", "june")
+MONTHS += ("july", "august", "september", "october", "november", "december")
 STUDY_YEARS = 2
 
 
@@ -112,7 +111,8 @@ def predict(p: V, data: V) -> dict[str, Array]:
     months, followed = _at_large(data)
     caught = followed[..., None] * present * harvest
     escaping = jnp.log1p(-caught.sum(-1)).reshape(len(months), -1)
-    escaped = (jnp.cumsum(escaping, axis=1) - escaping).reshape(months.shape)
+    earlier = jnp.tri(escaping.shape[1], k=-1).T  # compiles faster than a cumulative sum
+    escaped = (escaping @ earlier).reshape(months.shape)
     tagged = (1 - data["tag_loss"]) * data["released"][:, None, None]
     alive = tagged * jnp.exp(escaped - data["natural_mortality"] * months / 12)
     reported = data["fishery_gear"] @ _chosen(data, "reporting_rate", "reporting_rate")
@@ -123,7 +123,7 @@ def predict(p: V, data: V) -> dict[str, Array]:
 
 
 def shares(log_phi: Array, remainder: Array) -> Array:
-    """Heifetz and Fujioka's shares: exp(-sum phi) stays in the remainder, and the rest go by phi."""
+    """Heifetz and Fujioka's shares: exp(-sum phi) is in the remainder; the rest go by phi."""
     phi = jnp.exp(log_phi)
     total = phi.sum(-1, keepdims=True)
     last_stays = jnp.concatenate([-jnp.expm1(-total) * phi / total, jnp.exp(-total)], -1)

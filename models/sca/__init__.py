@@ -5,6 +5,7 @@ from .assembly import model
 from .description import Conditions, conditions, stock_of
 from .inputs import extended, shortened
 from .part import Part, Place, Sigma
+from .reading import example, read
 from .reference import Equilibrium, equilibrium, multipliers, reference_points
 from .stock import Data, Fleet, Stock, Survey
 from .tables import with_index
@@ -24,12 +25,14 @@ __all__ = [
     "curves",
     "dynamics",
     "equilibrium",
+    "example",
     "extended",
     "fishing",
     "initial",
     "model",
     "mortality",
     "multipliers",
+    "read",
     "recruitment",
     "reference_points",
     "selectivity",

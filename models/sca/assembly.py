@@ -36,7 +36,12 @@ def model(data: Mapping[str, Any], stock: Stock | None = None, **options: Any) -
         raise aj.ModelError(f"sca has no option {option!r}. Its options are {', '.join(known)}.")
     data = checked(data)
     stock = completed(replace(stock or data.stock, **options), data)
-    parts, seen = _parts(stock, data)
+    try:
+        parts, seen = _parts(stock, data)
+    except (aj.ModelError, aj.DataError):
+        raise
+    except (TypeError, ValueError) as error:
+        raise aj.ModelError(f"A part was given an option that it cannot use: {error}") from error
     whole = Part(lambda v: 0.0).using(*parts.values())
     everything = whole.using(*seen.values())
     _check(stock, parts)
@@ -51,7 +56,7 @@ def model(data: Mapping[str, Any], stock: Stock | None = None, **options: Any) -
     built = aj.Model(
         everything.parameters, given, predict, likelihood, whole.priors, axes=axes, about=about
     )
-    return built.weight(**stock.weights)
+    return built.weight(**{**whole.weights, **stock.weights})
 
 
 def _parts(stock: Stock, data: Data) -> tuple[dict[tuple[str, str], Part], dict[str, Part]]:

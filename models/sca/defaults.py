@@ -44,10 +44,13 @@ def completed(stock: Stock, data: Data) -> Stock:
 
 
 def _fleet(fleet: Fleet, data: Data) -> Fleet:
-    name = fleet.name
+    name, ages = fleet.name, data["weight"].columns
+    at_age = f"{name}_catch_at_age" in data
+    # Nothing in a lognormal would keep F off the ages that were never caught.
+    if at_age and (shares := age_shares(data, name)) is not None and not (shares[0] or fleet.ages):
+        fleet = replace(fleet, ages=(int(ages[np.argmax(shares > 0)]), int(ages[-1])))
     effort, catch = np.asarray(data.get(f"{name}_effort", np.nan)), totals(data, name)
     by_effort = bool(np.all((effort > 0) | np.isnan(catch)))
-    at_age = f"{name}_catch_at_age" in data
     sd = _own_sd(fleet, data, "catch") or (ESTIMATED if at_age else CATCH_SD)
     # Effort is an index of F, with a looser link than a catch has.
     form = fishing.from_effort(catchability.white_noise(sd=0.3)) if by_effort else fishing.free()
@@ -143,7 +146,9 @@ def _check_source(source: Any, data: Data, ages: list[int]) -> None:
         return
     times = source.timing if isinstance(source.timing, list | tuple) else [source.timing] * 2
     for time in times:
-        _check_share(f"{name}'s timing", time)
+        # ASAP's months start at 1, and it takes a smaller one as a time before the year.
+        if not (isinstance(time, float) and -1 / 12 <= time < 0):
+            _check_share(f"{name}'s timing", time)
     if len(times) != 2 or times[0] > times[1]:
         raise aj.ModelError(f"{name}'s timing is {times}; give one fraction, or (start, end).")
 

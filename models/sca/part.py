@@ -63,7 +63,7 @@ class Part:
 
     value: a function of `v`, which holds the parameters and data.
     reports: more functions of `v`, each a number or (year,), to report under their names.
-    text: says in a few words what the part is.
+    text: says in a few words what the part is. weights: of its priors, where they are not 1.
     """
 
     value: Value
@@ -73,11 +73,12 @@ class Part:
     axes: V = field(default_factory=dict)
     reports: Mapping[str, Value] = field(default_factory=dict)
     text: str = ""
+    weights: V = field(default_factory=dict)
 
     def using(self, *others: "Part") -> Self:
         """This part with the others' declarations too. The first of a name counts."""
         joined: dict[str, Any] = {}
-        for kind in ("parameters", "priors", "data", "axes", "reports"):
+        for kind in ("parameters", "priors", "data", "axes", "reports", "weights"):
             joined[kind] = {}
             for part in (*others, self):
                 for name, declared in getattr(part, kind).items():

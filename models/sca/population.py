@@ -65,7 +65,9 @@ class Population:
             **self._indices(v, rates, numbers, selectivity),
             **{name: report(v) for name, report in self.reported().items()},
         }
-        return results | {"_z": v["_z"], "_settled": settled(v)}
+        dying = jnp.maximum(stacked(lambda x: deadly(x, v)), 1e-12)
+        highest = jnp.max(rates.f / dying, axis=2)
+        return results | {"_z": v["_z"], "_settled": settled(v), "_highest_f": highest}
 
     def context(self, p: V, data: V) -> dict[str, Any]:
         """What the parts' values are functions of."""

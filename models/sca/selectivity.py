@@ -67,6 +67,7 @@ def free(
     """A log selectivity for each age: 0 at the `reference` age, and level from `flat_from`.
 
     The reference is by default `flat_from`, or else the first fully selected age in the data.
+    Fish younger than the source's `ages` are not selected.
     start, bounds: of the logs. prior_sd: of a normal prior on them, around 0.
     """
 
@@ -101,7 +102,8 @@ def free(
             logs = [each(v) for each in values] + [jnp.zeros((1, 1))]
             rows = max(len(x) for x in logs)
             side_by_side = jnp.hstack([jnp.broadcast_to(x, (rows, x.shape[1])) for x in logs])
-            return jnp.exp(picked(side_by_side, index, axis=1))
+            selected = jnp.exp(picked(side_by_side, index, axis=1))
+            return selected * (np.arange(index.size) >= first) if first else selected
 
         text = words(
             f"free by age, 1 at age {at.ages[one]}",

@@ -1,6 +1,7 @@
 """Long tables, from a file or a DataFrame, with checks that name the faulty row."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -42,7 +43,7 @@ def in_folder(folder: str | PathLike[str], *stems: str) -> Path:
 
 def label(text: Any) -> str:
     """One spelling for "US West" and "us_west", and for 1 and 1.0."""
-    joined = re.sub(r"[\s_]+", "_", str(text).strip()).casefold()
+    joined = re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", str(text)).strip()).casefold()
     return re.sub(r"^(\d+)[.,]0+$", r"\1", joined)
 
 

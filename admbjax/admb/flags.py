@@ -48,7 +48,7 @@ KINDS: Mapping[str, tuple[Callable[[str], Any], str]] = {
 def parse_flags(words: Sequence[str]) -> Parsed:
     """ADMB's flags, the other words, and a note for each flag that has no effect here."""
     flags: dict[str, Any] = {}
-    rest, notes, left = [], [], list(words)
+    rest, notes, left = list[str](), list[str](), list(words)
     while left:
         word = left.pop(0)
         if word == "--":

@@ -9,7 +9,9 @@ import numpy as np
 
 from admbjax.errors import DataError, ModelError, listing
 from admbjax.estimate.layout import Layout
-from admbjax.files.admb import read_bar, read_par, read_pin
+from admbjax.files.admb.binary import read_bar
+from admbjax.files.admb.inputs import read_pin
+from admbjax.files.admb.outputs import read_par
 from admbjax.files.admb.writers import one_word
 from admbjax.model.model import Model
 from admbjax.saved.starts import started_at

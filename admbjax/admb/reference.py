@@ -8,7 +8,7 @@ import numpy as np
 
 from admbjax.admb.matching import flat, flattened
 from admbjax.errors import DataError, listing
-from admbjax.files.admb import Par, read_cor, read_par, read_rep, read_std
+from admbjax.files.admb.outputs import Par, read_cor, read_par, read_rep, read_std
 from admbjax.files.text import StrPath
 
 if TYPE_CHECKING:

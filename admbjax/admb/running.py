@@ -17,7 +17,7 @@ from admbjax.errors import DataError
 from admbjax.estimate.lbfgs import LOG
 from admbjax.estimate.newton import GRADIENT_LIMIT, remaining_step
 from admbjax.estimate.result import Fit, component_totals, fit_from
-from admbjax.files.admb import read_psv
+from admbjax.files.admb.binary import read_psv
 from admbjax.model.model import Model
 from admbjax.saved import starts
 

@@ -14,7 +14,7 @@ from admbjax.admb.reference import Reference, beside, find_par, read_reference
 from admbjax.errors import DataError, ModelError, listing
 from admbjax.estimate.result import Fit
 from admbjax.estimate.verdict import STEP_LIMIT
-from admbjax.files.admb import read_pin
+from admbjax.files.admb.inputs import read_pin
 from admbjax.files.text import StrPath
 from admbjax.model.model import Model
 from admbjax.saved.starts import evaluated, quiet_fit

@@ -84,8 +84,10 @@ def _both_ages(adults: Tags, young: Tags) -> Tags:
 
 
 def _read_table(path: str | PathLike[str]) -> Tags:
-    year_names = ("year", "release", "release_year")
-    table = aj.read_table(path, [year_names, ("released", "releases", "tagged")], others="numbers")
+    columns = [("year", "release", "release_year"), ("released", "releases", "tagged")]
+    worded = aj.read_table(path, columns).select_dtypes(exclude="number")
+    remarks = [header for header in worded if not re.search(r"\d", header)]
+    table = aj.read_table(path, columns, text=remarks, others="numbers").drop(columns=remarks)
     if table.empty:
         raise aj.DataError(f"{path} has no rows; it needs one for each release year.")
     for faulty, fault in (

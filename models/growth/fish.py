@@ -62,7 +62,7 @@ def checked(data: Any) -> Fish:
         raise aj.DataError("Growth data are a DataFrame of fish, or come from growth.read(path).")
     sources = data if isinstance(data, Mapping) else {"length_at_age": data}
     sizes = [*_spellings("length"), *_spellings("weight")]
-    others = ["year", ("year_class", "yc", "cohort"), ("sample_size", "n", "count")]
+    others = ["year", ("year_class", "yc", "cohort"), ("sample_size", "n", "count", "n_fish")]
     aged = rows.table_of(sources["length_at_age"], ["age"], [*sizes, *others])
     rows.require_counts(aged, "age", blanks=True)
     tables = {"length_at_age": aged}

@@ -51,7 +51,7 @@ def model(
     stay, pairs = np.eye(len(areas), dtype=bool), {"from": areas, "to": areas}
     parameters = {
         "log_odds": aj.Parameter(
-            ~stay * -np.log(3 * len(areas)), phase=np.where(stay, -1, 1), axes=pairs
+            np.where(stay, 0, -np.log(3 * len(areas))), phase=np.where(stay, -1, 1), axes=pairs
         ),
         "catchability": _rate("catchability", catchability, level, None, areas),
         "reporting_rate": _rate("reporting_rate", reporting_rate, 0.5, 1, areas),

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from admbjax.admb import read_dat, read_pin
 from admbjax.errors import DataError, ModelError
-from admbjax.files.admb import read_dat, read_pin
 
 FIELDS = {"n": (), "x": "n", "y": "n"}
 DAT = "# côté\n3\n1 2 3\n# y\n4.5 5 6\n"

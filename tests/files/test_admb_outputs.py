@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from admbjax import admb
 from admbjax.errors import DataError
-from admbjax.files import admb
 
 HEAD = "# Number of parameters = 3 Objective function value = 1.5  Maximum gradient component = "
 PAR = HEAD + "-nan(ind)\n# a:\n1\n# v:\n 2\n# m:\n 1 2\n 3 4\n# r:\n 1\n 2 3\n# none:\n"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from admbjax.files import admb
+from admbjax import admb
 
 # Active parameters, objective, and the first estimate with its standard error.
 RESULTS = {

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
+from admbjax import admb
 from admbjax.errors import DataError
-from admbjax.files import admb
 from admbjax.files.admb import writers
 from admbjax.files.admb.profiles import PROFILE, Curve, write_plt
 

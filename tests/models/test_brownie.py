@@ -118,6 +118,12 @@ def test_rows_and_columns_may_come_in_any_order(tmp_path):
     pd.testing.assert_frame_equal(read_text(tmp_path, shuffled)["recoveries"], expected)
 
 
+def test_a_column_of_remarks_is_passed_over(tmp_path):
+    remarked = SMALL.replace("\n", ",checked\n").replace("checked", "Remarks", 1)
+    expected = read_text(tmp_path, SMALL)["recoveries"]
+    pd.testing.assert_frame_equal(read_text(tmp_path, remarked)["recoveries"], expected)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -31,7 +31,7 @@ def folder(tmp_path):
 
 def edit(path, old, new):
     assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new, 1))
+    path.write_text(path.read_text().replace(old, new, 1), "utf-8")
 
 
 def test_the_public_names_are_these():
@@ -132,7 +132,7 @@ def test_labels_match_whatever_their_case_and_spacing(folder):
     edit(
         folder / "recoveries.csv",
         "1990_small,1990,5,us_west,sport",
-        "1990 Small,1990,5,US West,Sport",
+        "1990 Small,1990,5,US West,\uff33port",
     )
     assert movement.read(folder)["recoveries"].equals(movement.example()["recoveries"])
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import admbjax as aj
 from admbjax.cli import main
@@ -39,12 +40,18 @@ def test_a_large_study_gives_back_its_truth(tmp_path, monkeypatch):
     )
 
 
-def test_the_sablefish_come_near_the_sources_matrix(outside):
-    table = murphy.sablefish_table("negative_binomial")
-    assert table.note.startswith("Converged")
-    assert max(abs(row.ours - row.published) for row in table.rows) < 0.1
+def test_the_sablefish_fit_their_tags_better_than_the_sources_joint_model(outside):
+    tags = movement.read(outside("sablefish_tags"))
+    fit = aj.fit(movement.model(tags, likelihood="negative_binomial", **murphy.SABLEFISH))
+    table, size = pd.read_csv(outside("sablefish_tags/recoveries.csv")), fit.estimates["size"]
+    source = stats.nbinom.logpmf(
+        table["recovered"], size, size / (size + table["source_predicted"])
+    )
+    assert fit.converged
+    assert (fit.n_observations, np.nansum(tags["recoveries"])) == (len(table), 13005)
+    assert fit.objective < -source.sum() < np.inf
     with pytest.raises(aj.DataError, match=r"Set effort to .*est_f_fixed"):
-        movement.model(movement.read(outside("sablefish_tags")))
+        movement.model(tags)
 
 
 def test_the_command_recognises_yearly_data(folder, capsys):

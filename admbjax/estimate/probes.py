@@ -6,7 +6,7 @@ and a Newton step that is a tiny part of its huge standard error.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from admbjax.estimate.curvature import WEAK, loading
 from admbjax.estimate.point import Point
 
 Finding = Literal["minimum", "flat", "runs up", "runs down"]
+
+
+class Ridge(NamedTuple):
+    """Elements that run off together."""
+
+    members: np.ndarray
+    step: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,7 @@ class Plateaus:
     held: np.ndarray  # those that must leave the Hessian for that
     idle: np.ndarray  # those that the objective does not depend on
     lowest: Point  # among all points looked at
+    ridges: tuple[Ridge, ...]
 
 
 def find_plateaus(point: Point, start: np.ndarray) -> Plateaus:
@@ -36,6 +44,7 @@ def find_plateaus(point: Point, start: np.ndarray) -> Plateaus:
         runaway[i] = held[i] * (1 if finding == "runs up" else -1)
 
     # Several elements can run off together, each well determined given the others.
+    ridges: list[Ridge] = []
     while True:
         kept = ~(point.on_bound | held | idle)
         curvature = (
@@ -46,9 +55,12 @@ def find_plateaus(point: Point, start: np.ndarray) -> Plateaus:
         step = np.zeros(count)
         step[kept] = along * curvature.unit
         if not along.any() or _probe(point, step, seen) != "runs up":
-            return Plateaus(runaway, held, idle, min(seen, key=lambda each: each.value))
+            lowest = min(seen, key=lambda each: each.value)
+            return Plateaus(runaway, held, idle, lowest, tuple(ridges))
         involved = np.flatnonzero(kept)[loading(along / np.linalg.norm(along))]
         runaway[involved], held[involved[0]] = np.sign(step[involved]), True
+        if involved.size > 1:
+            ridges.append(Ridge(involved, step / np.linalg.norm(along)))
 
 
 def has_plateau(point: Point) -> bool:

@@ -65,7 +65,8 @@ class Structure:
         self._programs: dict[Hashable, Any] = {}
         # Every program calls this one, so the user's Python runs once.
         self._evaluate = jax.jit(self._trace)
-        jax.eval_shape(self._evaluate, np.zeros(self.parameters.size), self.pack(model))
+        zeros = self.parameters.split(np.zeros(self.parameters.size))
+        jax.eval_shape(self._evaluate, zeros, self.pack(model))
 
     def pack(self, model: Model) -> Data:
         return Data(self._floats.join(model.data), tuple(model.data[k] for k in self._others))
@@ -86,28 +87,28 @@ class Structure:
         """`x` with each dependent deviation set so that its row sums to zero."""
         if not self.deviations:
             return x
-        p, marks = self.parameters.split(x), self.parameters.split(dependent)
-        for name in self.deviations:
-            others = xp.where(marks[name], 0.0, p[name])
-            p[name] = xp.where(marks[name], -others.sum(-1, keepdims=True), others)
-        return self.parameters.join(p, xp)
+        return self.parameters.join(self._completed(self.parameters.split(x), dependent, xp), xp)
 
     def objective(self, x: Array, inputs: Inputs) -> Array:
-        x = self.complete(x, inputs.dependent)
-        _, densities, _ = self._evaluate(x, inputs.data)
+        return self.total(self.parameters.split(jnp.asarray(x)), inputs)
+
+    def total(self, p: dict[str, Array], inputs: Inputs) -> Array:
+        """The objective of parameters by name, so that a derivative can skip some of them."""
+        p = self._completed(p, inputs.dependent, jnp)
+        _, densities, _ = self._evaluate(p, inputs.data)
         weights = self.points.split(jnp.asarray(inputs.weights))
         terms = (jnp.where(w != 0, w * densities[name], 0.0).sum() for name, w in weights.items())
         total = sum(terms, jnp.zeros(()))
         if not self.deviations:
             return total
         # The solvers keep all other elements within bounds.
+        x = self.parameters.join(p, jnp)
         outside = (x < inputs.lower - 1e-12) | (x > inputs.upper + 1e-12)
         return total + jnp.where(jnp.any(outside & inputs.dependent), jnp.inf, 0.0)
 
     def outputs(self, x: Array, inputs: Inputs) -> Outputs:
-        reported, densities, counts = self._evaluate(
-            self.complete(x, inputs.dependent), inputs.data
-        )
+        p = self._completed(self.parameters.split(jnp.asarray(x)), inputs.dependent, jnp)
+        reported, densities, counts = self._evaluate(p, inputs.data)
         return Outputs(
             self.reported.join(reported, jnp),
             self.points.join(densities, jnp),
@@ -116,13 +117,23 @@ class Structure:
 
     def values(self, x: Array | np.ndarray, data: Data) -> Values:
         """`v`, for a complete parameter vector."""
-        p = self.parameters.split(jnp.asarray(x))
+        return self._values(self.parameters.split(jnp.asarray(x)), data)
+
+    def _completed(self, p: dict[str, Any], dependent: Any, xp: Any) -> dict[str, Any]:
+        p, marks = dict(p), self.parameters.split(dependent) if self.deviations else {}
+        for name in self.deviations:
+            others = xp.where(marks[name], 0.0, p[name])
+            p[name] = xp.where(marks[name], -others.sum(-1, keepdims=True), others)
+        return p
+
+    def _values(self, p: dict[str, Array], data: Data) -> Values:
+        p = {name: p[name] for name in self.parameters.shapes}  # JAX sorts a dictionary
         others = dict(zip(self._others, map(jnp.asarray, data.others), strict=True))
         given = {**self._floats.split(jnp.asarray(data.floats)), **others, **self._static}
         return Values({**p, **given, **predictions(self._predict, p, given)}, given)
 
-    def _trace(self, x: Array, data: Data) -> tuple[dict[str, Array], ...]:
-        v = self.values(x, data)
+    def _trace(self, p: dict[str, Array], data: Data) -> tuple[dict[str, Array], ...]:
+        v = self._values(p, data)
         reported = {
             name: value.astype(float)
             for name, value in v.items()

@@ -79,6 +79,9 @@ def examine(objective: Objective, point: Point) -> Examined:
         ]
 
     flats = [(name,) for name in names[plateaus.idle]] + members(flat)
+    # Within one array, a ridge is only a contrast that runs off, as one element might.
+    ridges = [tuple(names[ridge.members]) for ridge in plateaus.ridges]
+    ridges = [each for each in ridges if len({name.partition("[")[0] for name in each}) > 1]
     gain = point.value - plateaus.lowest.value
     lower = plateaus.lowest if gain > STEP_LIMIT / 10 else None
     reasons, state = [], "positive definite"
@@ -95,9 +98,15 @@ def examine(objective: Objective, point: Point) -> Examined:
         reasons.append(
             f"HESSIAN NOT FINITE for {listing(names[broken])}. Look for sqrt, abs or a power at 0."
         )
-    elif flats or falling.size:
+    elif flats or ridges or falling.size:
         state = "NOT POSITIVE DEFINITE"
         reasons += [_flat_line(each) for each in flats]
+        reasons += [
+            f"FLAT DIRECTION: {condensed(each)} run off together, so only their combination is "
+            "determined. Fix one, or add a prior."
+            for each in ridges
+        ]
+        flats += ridges
         reasons += [
             f"NOT A MINIMUM: the objective curves down along {listing(each)}. Try other starts."
             for each in members(falling)
@@ -115,7 +124,10 @@ def examine(objective: Objective, point: Point) -> Examined:
     verdict = Verdict(tuple(reasons), tuple(notes), state, step, steepest, tuple(flats))
     # An infinite eigenvalue gives a flat direction no variance; `flat` marks what it affects.
     spread = rows(curvature.factor(flat=np.inf)) if at_rest and not broken.any() else None
-    unknown = np.concatenate([axes(plateaus.idle), rows(curvature.unit[:, None] * flat)])
+    along = np.zeros((len(plateaus.ridges), point.x.size))
+    for row, ridge in zip(along, plateaus.ridges, strict=True):
+        row[point.surface.free] = ridge.step
+    unknown = np.concatenate([axes(plateaus.idle), rows(curvature.unit[:, None] * flat), along])
     held = axes(point.on_bound | plateaus.held)
     return Examined(objective, point, verdict, flags, spread, unknown, held, at_rest, lower)
 

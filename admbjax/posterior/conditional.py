@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from admbjax.estimate.laplace.factor import Factor
 from admbjax.estimate.laplace.marginal import MarginalPoint
 
 
@@ -25,8 +26,26 @@ class Conditional(NamedTuple):
     reach: Any
     corner: Any  # the inverse of the corner's factor, transposed
 
+    @staticmethod
+    def of_factor(factor: Factor, effects: np.ndarray, scale: np.ndarray) -> "Conditional":
+        """For the effects alone."""
+        from scipy.linalg import solve_triangular
+
+        order, corner = factor.ordering.order, factor.corner
+        levels = zip(factor.ordering.levels, factor.pivots, factor.multipliers, strict=True)
+        return Conditional(
+            outer=np.zeros(0, int),
+            follow=np.zeros((0, effects.max() + 1)),
+            effects=effects[order],
+            scale=scale[order],
+            levels=tuple((d**-0.5, values, at.pivot, at.other) for at, d, values in levels),
+            band=factor.band,
+            reach=factor.reach,
+            corner=solve_triangular(corner, np.eye(len(corner)), lower=True).T,
+        )
+
     def times(self, z: Array) -> Array:
-        own = z[self.effects]
+        own = jnp.asarray(z)[self.effects]
         edge = own.size - len(self.corner)
         x, start = self.corner @ own[edge:], edge - len(self.band)
         if len(self.band):
@@ -35,27 +54,16 @@ class Conditional(NamedTuple):
             start -= unit.size
             level = (unit * own[start : start + unit.size]).at[pivot].add(-multipliers * x[other])
             x = jnp.append(level, x)
-        return (z[self.outer] @ self.follow).at[self.effects].add(self.scale * x)
+        return jnp.dot(z[self.outer], self.follow).at[self.effects].add(self.scale * x)
 
 
 def conditional(point: MarginalPoint, root: np.ndarray, slope: np.ndarray) -> Conditional:
     """`root` whitens the outer elements in the unbounded space; `slope` is dx/du for all."""
-    from scipy.linalg import solve_triangular
-
     derivatives, factor, outer = point.surface.derivatives, point.mode.factor, point.surface.free
     assert factor is not None
-    order, corner = factor.ordering.order, factor.corner
-    levels = zip(factor.ordering.levels, factor.pivots, factor.multipliers, strict=True)
-    return Conditional(
-        outer=outer,
-        follow=(root.T * slope[outer]) @ point.tangents / slope,
-        effects=derivatives.effects[order],
-        scale=(derivatives.live / slope[derivatives.effects])[order],
-        levels=tuple((d**-0.5, values, at.pivot, at.other) for at, d, values in levels),
-        band=factor.band,
-        reach=factor.reach,
-        corner=solve_triangular(corner, np.eye(len(corner)), lower=True).T,
-    )
+    effects, follow = derivatives.effects, (root.T * slope[outer]) @ point.tangents / slope
+    own = Conditional.of_factor(factor, effects, derivatives.live / slope[effects])
+    return own._replace(outer=outer, follow=follow)
 
 
 def _back_substituted(band: Array, z: Array) -> Array:

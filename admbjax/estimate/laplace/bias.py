@@ -19,7 +19,8 @@ def corrections(point: MarginalPoint, chosen: np.ndarray) -> np.ndarray:
     derivatives, factor, tilt = point.surface.derivatives, point.mode.factor, point.mode.tilt
     if factor is None or tilt is None:
         return np.full(chosen.size, np.nan)
-    joint, plan, seeds = derivatives.joint, derivatives.plan, derivatives.seeds()
+    joint, plan, full = derivatives.joint, derivatives.plan, derivatives.among_elements
+    seeds = full(derivatives.seeds())
     program = joint.structure.program(_bends)
 
     def bends(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -33,13 +34,13 @@ def corrections(point: MarginalPoint, chosen: np.ndarray) -> np.ndarray:
 
     # The colours serve for g too if its Hessian has no entry outside the pattern.
     probe = np.random.default_rng(5).uniform(1, 2, derivatives.effects.size)
-    whole = bends(*[derivatives.among_elements(probe[None])] * 2) / 2
-    within = bends(seeds, derivatives.partners(probe[plan.rows] * probe[plan.columns]))
+    whole = bends(*[full(probe[None])] * 2) / 2
+    within = bends(seeds, full(derivatives.partners(probe[plan.rows] * probe[plan.columns])))
     if np.allclose(within, whole, rtol=1e-11, atol=0, equal_nan=True):
-        spread = bends(seeds, derivatives.partners(factor.inverse[plan.slots]))
+        spread = bends(seeds, full(derivatives.partners(factor.inverse[plan.slots])))
     else:
         spread = sum((bends(*rows) / 2 for rows in inverse_columns(point)), np.zeros(chosen.size))
-    skew = derivatives.among_elements(factor.solve(derivatives.among_effects(tilt)))
+    skew = full(factor.solve(derivatives.among_effects(tilt)))
     return spread - slopes(point, skew[None])[0, chosen]
 
 

@@ -15,8 +15,11 @@ from admbjax.estimate.laplace.colouring import colour
 from admbjax.estimate.laplace.factor import Factor, factorize
 from admbjax.estimate.laplace.ordering import Ordering, ordering_of
 from admbjax.estimate.laplace.pattern import detect, require_memory
+from admbjax.estimate.layout import Layout
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.structure import Inputs, Structure
+
+Names = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +30,18 @@ class Plan:
     colours: np.ndarray  # (effect,)
     rows: np.ndarray  # (entry,)
     columns: np.ndarray  # (entry,)
-    sources: np.ndarray  # (entry,) its place in the products, flattened from (colour, element)
+    sources: np.ndarray  # (entry,) its place in the products, flattened from (colour, effect)
     slots: np.ndarray  # (entry,) its place in the factor
     diagonal: np.ndarray  # (effect,) the entries on the diagonal
     ordering: Ordering
 
     @staticmethod
-    def of(graph: Any, effects: np.ndarray, elements: int) -> "Plan":
-        colours, rows, columns = colour(graph)
+    def of(graph: Any) -> "Plan":
+        n, (colours, rows, columns) = graph.shape[0], colour(graph)
         ordering = ordering_of(graph)
-        needed = 32.0 * (ordering.size + (colours.max() + 1) * elements)
-        require_memory(needed, effects.size, "their Hessian's factor is nearly dense")
-        sources, slots = colours[columns] * elements + effects[rows], ordering.slots(rows, columns)
+        needed = 32.0 * (ordering.size + (colours.max() + 1) * n)
+        require_memory(needed, n, "their Hessian's factor is nearly dense")
+        sources, slots = colours[columns] * n + rows, ordering.slots(rows, columns)
         diagonal = np.flatnonzero(rows == columns)
         return Plan(graph, colours, rows, columns, sources, slots, diagonal, ordering)
 
@@ -60,7 +63,9 @@ class Derivatives:
 
     def __init__(self, joint: Objective, effects: np.ndarray) -> None:
         self.joint, self.effects = joint, effects
-        self.live = np.isin(effects, joint.free)
+        self.live = (joint.active & ~joint.inputs.dependent)[effects]
+        slices = joint.structure.parameters.slices
+        self._names = tuple(name for name, part in slices.items() if joint.integrated[part].any())
         self._plans = joint.structure.kept((Plan, effects.tobytes()), list)
         self._proven, self._rounding = False, 1e-9
         self._use(self._plans[-1] if self._plans else self._planned(self._pattern(joint.start)))
@@ -79,7 +84,7 @@ class Derivatives:
     def entries(self, x: np.ndarray) -> np.ndarray:
         """The Hessian's entries. Each time, a product with a random vector checks the pattern."""
         for remedy in (self._pattern, self._pattern_at, None):
-            program = self.joint.structure.program(_products)
+            program = self.joint.structure.program(_products, self._names)
             blocks = [np.asarray(program(x, seeds, self.joint.on_device)) for seeds in self._seeds]
             products = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
             values = products.ravel()[self.plan.sources]
@@ -105,21 +110,21 @@ class Derivatives:
         return factorize(self.plan.ordering, self.plan.slots, values)
 
     def partners(self, weights: np.ndarray) -> np.ndarray:
-        """W (colour, element), such that sum(W x products) is half of sum(weights x Hessian)."""
-        partners = np.zeros((len(self._seeds) * len(self._seeds[0]), self.joint.start.size))
+        """W (colour, effect), such that sum(W x products) is half of sum(weights x Hessian)."""
+        partners = np.zeros((len(self._seeds) * len(self._seeds[0]), self.live.size))
         partners.ravel()[self.plan.sources] = weights * self.plan.shares
         partners.ravel()[self.plan.sources[self._held]] = 0.0
         return partners
 
     def pullback(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The gradient of half the weighted sum of the Hessian's entries, over all elements."""
-        program, inputs = self.joint.structure.program(_pullback), self.joint.on_device
+        program, inputs = self.joint.structure.program(_pullback, self._names), self.joint.on_device
         blocks = zip(self._seeds, np.split(self.partners(weights), len(self._seeds)), strict=True)
         return np.sum([np.asarray(program(x, *block, inputs)) for block in blocks], axis=0)
 
     def seeds(self) -> np.ndarray:
-        """(colour, element): 1 for the effects of that colour."""
-        return self.among_elements(self.plan.colours == np.arange(self.plan.count)[:, None])
+        """(colour, effect): 1 for the effects of that colour."""
+        return 1.0 * (self.plan.colours == np.arange(self.plan.count)[:, None]) * self.live
 
     def generic(self, x: np.ndarray) -> np.ndarray:
         """A point near x at which nothing is zero by accident."""
@@ -146,7 +151,7 @@ class Derivatives:
         return detect(times, self.effects.size)
 
     def _planned(self, graph: Any) -> Plan:
-        self._plans[:] = [plan := Plan.of(graph, self.effects, self.joint.start.size)]
+        self._plans[:] = [plan := Plan.of(graph)]
         return plan
 
     def _use(self, plan: Plan) -> None:
@@ -156,12 +161,12 @@ class Derivatives:
         self._crossed = probe[plan.columns] * plan.shares, probe[plan.rows] * plan.shares
         tallest = int(np.clip(2**21 // (structure.reported.size + structure.points.size), 2, 128))
         blocks = math.ceil((plan.count + 1) / tallest)
-        seeds = np.zeros((blocks * math.ceil((plan.count + 1) / blocks), self.joint.start.size))
-        seeds[: plan.count], seeds[plan.count] = self.seeds(), self.among_elements(probe)
+        seeds = np.zeros((blocks * math.ceil((plan.count + 1) / blocks), probe.size))
+        seeds[: plan.count], seeds[plan.count] = self.seeds(), probe
         self._seeds = jax.device_put(np.split(seeds, blocks))
 
     def _explains(self, values: np.ndarray, product: np.ndarray) -> bool:
-        plan, n, product = self.plan, self.live.size, self.among_effects(product)
+        plan, n, product = self.plan, self.live.size, np.where(self.live, product, 0.0)
         halves = zip((plan.rows, plan.columns), self._crossed, strict=True)
         expected = sum(np.bincount(at, values * probe, n) for at, probe in halves)
         scale = np.abs(values[plan.diagonal]) + np.abs(product)
@@ -188,12 +193,23 @@ def _product(structure: Structure, x: Array, direction: Array, inputs: Inputs) -
     return jax.jvp(lambda x: jax.grad(structure.objective)(x, inputs), (x,), (direction,))[1]
 
 
-def _products(structure: Structure, x: Array, seeds: Array, inputs: Inputs) -> Array:
-    return jax.vmap(lambda seed: _product(structure, x, seed, inputs))(seeds)
+def _of_effects(
+    structure: Structure, names: Names, x: Array, inputs: Inputs
+) -> tuple[Callable[[Array], Array], Array]:
+    """(The objective as a function of the effects alone, the effects in x)."""
+    p = structure.parameters.split(x)
+    layout = Layout.of({name: p[name] for name in names})
+    return lambda u: structure.total(p | layout.split(u), inputs), layout.join(p, jnp)
 
 
-def _pullback(structure: Structure, x: Array, seeds: Array, other: Array, inputs: Inputs) -> Array:
-    def total(x: Array) -> Array:
-        return jnp.sum(second_slopes(lambda x: structure.objective(x, inputs), x, seeds, other))
+def _products(structure: Structure, names: Names, x: Array, seeds: Array, inputs: Inputs) -> Array:
+    objective, u = _of_effects(structure, names, x, inputs)
+    return jax.vmap(lambda seed: jax.jvp(jax.grad(objective), (u,), (seed,))[1])(seeds)
 
-    return jax.grad(total)(x)
+
+def _pullback(
+    structure: Structure, names: Names, x: Array, seeds: Array, partners: Array, inputs: Inputs
+) -> Array:
+    return jax.grad(
+        lambda x: second_slopes(*_of_effects(structure, names, x, inputs), seeds, partners)
+    )(x)

@@ -78,7 +78,7 @@ def _narrow(point: MarginalPoint, chosen: np.ndarray) -> tuple[np.ndarray, np.nd
     position, over its plain slope, is that effect's position. A random direction checks this.
     """
     derivatives, factor = point.surface.derivatives, _factor(point)
-    n, seeds = derivatives.effects.size, derivatives.seeds()
+    n, seeds = derivatives.effects.size, derivatives.among_elements(derivatives.seeds())
     probe = np.random.default_rng(4).uniform(1, 2, n)
     position, random = derivatives.among_elements(np.array([np.arange(n), probe]))
     found = slopes(point, np.vstack([seeds, seeds * position, random]))[:, chosen]

@@ -1,10 +1,11 @@
 """AD Model Builder on JAX: declare a `Model`, `fit` it, `sample` its posterior."""
 
-from admbjax import admb, diagnostics, plots
+from admbjax import admb, diagnostics, plots, runs
 from admbjax import runtime as _runtime
 from admbjax.diagnostics.profiles import profile
 from admbjax.errors import ConvergenceWarning, DataError, ModelError
 from admbjax.estimate.fitting import fit
+from admbjax.estimate.growing import GrowingFit
 from admbjax.estimate.refits import Refits
 from admbjax.estimate.result import Fit
 from admbjax.files.positional import Cursor
@@ -42,6 +43,7 @@ __all__ = [
     "Distribution",
     "Fit",
     "Gamma",
+    "GrowingFit",
     "LogNormal",
     "LogisticNormal",
     "Model",
@@ -66,6 +68,7 @@ __all__ = [
     "posfun",
     "profile",
     "read_table",
+    "runs",
     "sample",
     "write_report",
 ]

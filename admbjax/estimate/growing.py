@@ -1,0 +1,213 @@
+"""Fitting one model again and again, as its series grow."""
+
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from admbjax.errors import DataError, ModelError, suggest
+from admbjax.estimate.curvature import Curvature
+from admbjax.estimate.fitting import EVALUATIONS, from_start
+from admbjax.estimate.guided import MEMORY, search
+from admbjax.estimate.layout import Layout
+from admbjax.estimate.objective import Objective, objective_of
+from admbjax.estimate.point import Point
+from admbjax.estimate.structure import Data, Structure
+from admbjax.estimate.verdict import examine
+from admbjax.model.model import Model
+from admbjax.runtime import small_matrices
+
+DIFFERENCED = 1e-5
+"""A scaled Hessian by differences cannot tell eigenvalues below this from 0."""
+ATTEMPTS = 6
+
+
+class Update(NamedTuple):
+    """estimates: the reported quantities by name. evaluations: of the gradient, in the search."""
+
+    converged: bool
+    max_gradient: float
+    evaluations: int
+    estimates: dict[str, np.ndarray]
+
+
+class GrowingFit:
+    """Fits to ever more of a model's data, each from the last solution, in one compiled program.
+
+    model: has every label along `axis`, with NaN for the observations still to come.
+    report: the parameters and predictions that each fit returns.
+    start: first values by name, such as a fit's estimates; a shorter array fills the first places.
+    """
+
+    def __init__(
+        self, model: Model, axis: str, report: Iterable[str], start: Mapping[str, Any] | None = None
+    ) -> None:
+        self._whole, self._axis, self._report = objective_of(model), axis, tuple(report)
+        shapes = self._whole.structure.shapes
+        for name in (name for name in self._report if name not in shapes):
+            raise ModelError(f"The model has no {name!r} to report. {suggest(name, shapes)}")
+        self._layout = Layout({name: shapes[name] for name in self._report})
+        along = {name: own[axis] for name, own in model.axes.items() if [*own][:1] == [axis]}
+        self._labels = sorted({label for labels in along.values() for label in labels})
+        self._rows = {
+            name: {label: i for i, label in enumerate(labels)}
+            for name, labels in along.items()
+            if name in model.data
+        }
+        self._stages: dict[Any, Objective] = {}
+        self._guides: dict[Any, Array] = {}
+        self._first, self._leads = _starts(self._whole, start or {}), True
+        self._begin()
+
+    def follower(self) -> "GrowingFit":
+        """Another series from the same beginning, whose fits use this one's inverse Hessians.
+
+        That saves most of their cost. Followers do not affect each other, so threads can run them.
+        """
+        other = copy(self)
+        other._leads = False
+        other._begin()
+        return other
+
+    def add(self, label: Any, values: Mapping[str, Any]) -> None:
+        """Set the data at one label, by name."""
+        for name, value in values.items():
+            if name not in self._rows:
+                hint = suggest(name, self._rows)
+                raise DataError(f"The model has no datum {name!r} by {self._axis}. {hint}")
+            try:
+                self._data[name][self._rows[name][label]] = value
+            except (KeyError, TypeError, ValueError):
+                raise DataError(f"{name} has no place at {label!r} for {value!r:.60}.") from None
+
+    def fit(self, last: Any, *, hessian: bool = False) -> Update:
+        """Fit the data up to the label `last`. After a failure, the next starts where this did.
+
+        hessian: True also requires a positive definite Hessian, which costs many fits.
+        """
+        stage = self._stage(last)
+        data = stage.structure.pack(SimpleNamespace(data=self._data))  # type: ignore[arg-type]
+        x = np.where(stage.active, self._x, stage.start)
+        end = _End(x, np.nan, 0, False)
+        if not stage.inner.size:
+            end = self._descend(last, data, x)
+        if not end.done and (self._leads or stage.inner.size):
+            end = _ordinary(self._objective(stage, data), x, hessian)
+        elif end.done and hessian:
+            end = end._replace(done=self._is_minimum(last, data, end.x))
+        if end.done:
+            self._x = stage.complete(end.x)
+            if self._leads and not stage.inner.size:
+                self._guides[last] = _guide(stage, data, end.x)
+        program = stage.structure.program(_reported, self._report)
+        estimates = self._layout.split(np.asarray(program(stage.complete(end.x), data)))
+        return Update(end.done, end.max_gradient, end.evaluations, estimates)
+
+    def _begin(self) -> None:
+        data = self._whole.model.data
+        self._data = {k: np.array(x) if k in self._rows else x for k, x in data.items()}
+        self._x = self._first
+
+    def _stage(self, last: Any) -> Objective:
+        if last not in self._stages:
+            if last not in self._labels:
+                raise ModelError(f"The model has no {self._axis} {last!r}.")
+            later = self._labels[self._labels.index(last) + 1 :]
+            masked = self._whole.model.mask(**{self._axis: later})
+            self._stages[last] = objective_of(masked, self._whole.structure)
+        return self._stages[last]
+
+    def _descend(self, last: Any, data: Data, x: np.ndarray) -> "_End":
+        """With the guide, twice if need be, and then with the Hessian where the search stopped."""
+        stage, guide, used = self._stage(last), self._guides.get(last), 0
+        for attempt in range(ATTEMPTS):
+            if guide is None or attempt > 1:
+                guide = _guide(stage, data, x)
+            value, count, done, x, gradient = _search(stage, data, x, guide, 2 * MEMORY)
+            used += count
+            if done or not np.isfinite(value):
+                break
+        return _End(x, float(np.abs(gradient).max()), used, done)
+
+    def _is_minimum(self, last: Any, data: Data, x: np.ndarray) -> bool:
+        """Differences settle the clear cases, and the verdict of `fit` the others."""
+        stage = self._stage(last)
+        with small_matrices(0), np.errstate(all="ignore"):
+            scaled = _curvature(stage, data, x).scaled
+            try:
+                np.linalg.cholesky(scaled - DIFFERENCED * np.eye(len(scaled)))
+            except np.linalg.LinAlgError:
+                objective = self._objective(stage, data)
+                return examine(objective, Point.at(objective, x)).verdict.converged
+        return True
+
+    def _objective(self, stage: Objective, data: Data) -> Objective:
+        model = stage.model.with_data({name: self._data[name] for name in self._rows})
+        return replace(stage, model=model, inputs=stage.inputs._replace(data=data))
+
+
+class _End(NamedTuple):
+    x: np.ndarray
+    max_gradient: float
+    evaluations: int
+    done: bool
+
+
+def _search(stage: Objective, data: Data, x: np.ndarray, guide: Array, limit: int) -> tuple:
+    inputs = stage.on_device._replace(data=data)
+    result = np.asarray(stage.structure.program(search)(x, guide, limit, inputs))
+    return result[0], int(result[1]), bool(result[2]), *result[3:].reshape(2, -1)
+
+
+def _ordinary(objective: Objective, x: np.ndarray, hessian: bool) -> _End:
+    with small_matrices(0), np.errstate(all="ignore"):
+        result = from_start(replace(objective, start=x), "jaxopt", hessian, EVALUATIONS)
+    return _End(result.point.x, result.point.max_gradient, 0, result.verdict.converged)
+
+
+def _curvature(stage: Objective, data: Data, x: np.ndarray) -> Curvature:
+    """By differences of the search's own gradient, so that nothing more is compiled."""
+    free, data = stage.free, jax.device_put(data)
+    unit = jax.device_put(np.diag(np.isin(np.arange(x.size), free).astype(np.float32)))
+    size = np.maximum(stage.size(x), stage.size(stage.start))
+    steps = np.diag(1e-7 * size * np.where(x - stage.lower < stage.upper - x, 1, -1))[free]
+    base, *moved = (_search(stage, data, each, unit, 1)[4][free] for each in (x, *(x + steps)))
+    hessian = (np.array(moved) - base) / steps.sum(axis=1)[:, None]
+    hessian = np.where(np.isfinite(hessian), hessian, 0.0)
+    # An element that presses on its bound has no projected gradient, and stands alone.
+    held = np.diag(hessian) == 0
+    hessian = np.where(held | held[:, None], 0.0, (hessian + hessian.T) / 2)
+    bound = held & ((x <= stage.lower) | (x >= stage.upper))[free]
+    return Curvature.of(hessian + np.diag(bound * (0.1 * size[free]) ** -2), size[free])
+
+
+def _guide(stage: Objective, data: Data, x: np.ndarray) -> Array:
+    with small_matrices(0), np.errstate(all="ignore"):
+        curvature = _curvature(stage, data, x)
+        damped = curvature.scaled + DIFFERENCED * np.eye(stage.free.size)
+        factor = Curvature(curvature.unit, damped, DIFFERENCED / 10).factor()
+        guide = np.zeros((x.size, x.size), np.float32)
+        guide[np.ix_(stage.free, stage.free)] = factor @ factor.T
+    return jax.device_put(guide)
+
+
+def _reported(structure: Structure, names: tuple[str, ...], x: Array, data: Data) -> Array:
+    v = structure.values(x, data)
+    return jnp.concatenate([jnp.zeros(0), *(jnp.ravel(v[name]) for name in names)])
+
+
+def _starts(objective: Objective, values: Mapping[str, Any]) -> np.ndarray:
+    x = objective.start.copy()
+    for name, own in objective.structure.parameters.split(x).items():
+        value = np.asarray(values[name] if name in values else own)
+        if value.shape == own.shape:
+            own[...] = value
+        elif value.ndim == own.ndim and value.shape[1:] == own.shape[1:] and len(value) < len(own):
+            own[: len(value)] = value
+    return np.clip(x, objective.lower, objective.upper)

@@ -198,8 +198,8 @@ def _notes(a: Any) -> list[str]:
     for name, month, on in zip(a.index_names, a.months, a.use_index, strict=True):
         if on and 0 <= month < 1:
             notes.append(
-                f"CHECK {name}'s month, {month:g}. January is 1, so this is before the year begins, "
-                "as ASAP too takes it. A fraction t of the year is the month 1 + 12 t."
+                f"CHECK {name}'s month, {month:g}. January is 1, so this is before the year "
+                "begins, as ASAP too takes it. A fraction t of the year is the month 1 + 12 t."
             )
     if not a.directed.all():
         notes.append("Reference points scale every fleet's F, directed or not.")

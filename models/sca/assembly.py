@@ -1,5 +1,6 @@
 """From a description and its data to an ordinary model."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -11,7 +12,7 @@ import admbjax as aj
 
 from . import catchability, figures, fishing, initial, mortality, recruitment, selectivity
 from .defaults import completed
-from .description import describe
+from .description import describe, population_of
 from .inputs import checked
 from .observations import live_years, observed
 from .part import Part, Place, chosen
@@ -97,13 +98,34 @@ def _parts(stock: Stock, data: Data) -> tuple[dict[tuple[str, str], Part], dict[
                 f"The {kind} part of {name or 'the stock'} gave a {type(part).__name__}, not an "
                 "sca.Part. Call a built-in form, as in selectivity.logistic()."
             )
+    if shared := _shared_years(places, parts):
+        parts = {(at.name, kind): make(replace(at, shared=shared)) for at, kind, make in makers}
     solved = {name for (name, _), part in parts.items() if isinstance(part, fishing.Solved)}
     return parts, {x.name: observed(places[x.name], x, x.name in solved) for x in stock.sources}
+
+
+def _shared_years(
+    places: Mapping[str, Place], parts: Mapping[tuple[str, str], Part]
+) -> dict[str, np.ndarray]:
+    """The live years of each parameter whose sources differ in theirs."""
+    users = defaultdict(list)
+    for (source, _), part in parts.items():
+        for name in part.parameters if source else ():
+            users[name].append(places[source].live)
+    return {
+        k: np.any(live, axis=0) for k, live in users.items() if np.not_equal(live, live[0]).any()
+    }
 
 
 def _check(stock: Stock, parts: Mapping[tuple[str, str], Part]) -> None:
     if sum(getattr(part, "rows", None) is not None for part in parts.values()) > 1:
         raise aj.ModelError("Only one fleet's catchability can be solved; estimate the others'.")
+    yearly = any(getattr(part, "rows", ()) is None for part in parts.values())
+    if yearly and parts["", "initial"].value is initial.settled:
+        raise aj.ModelError(
+            "An equilibrium start needs the first year's F, which from_catch solves from that "
+            'start. Use initial="free", or fishing="free".'
+        )
     for kind in stock.random:
         kinds = (kind, "fishing") if kind == "catchability" else (kind,)
         mine = [part for (_, own), part in parts.items() if own in kinds]
@@ -224,18 +246,18 @@ def _about(
 
 
 def peel(fit: aj.Fit, dropped: list[Any]) -> aj.Model:
-    """The model for a retrospective, in which nothing reads the dropped years.
+    """The model for a retrospective, in which the dropped years affect no earlier one.
 
     A catchability that was solved from their catch alone is held at the full fit's value.
     """
     data, changes = fit.model.data, {}
     gone = np.isin(fit.model.axes["weight"]["year"], [int(year) for year in dropped])
-    for name in data:
-        if name.endswith("_held_catchability"):
-            fleet = name.removesuffix("_held_catchability")
-            changes[f"{fleet}_catch"] = left = np.where(gone, np.nan, data[f"{fleet}_catch"])
-            if np.isnan(left).all():
-                changes[name] = fit.estimates[f"{fleet}_catchability"]
+    for fleet, rows in population_of(fit.model).solved.items():
+        # A hindcast needs the next year's catch. Later ones might exceed the peel's stock.
+        blank = gone if rows is not None else np.cumsum(gone) > 1
+        changes[f"{fleet}_catch"] = left = np.where(blank, np.nan, data[f"{fleet}_catch"])
+        if rows is not None and np.isnan(left).all():
+            changes[f"{fleet}_held_catchability"] = fit.estimates[f"{fleet}_catchability"]
     if "unfished_year" in data:
         changes["unfished_year"] = 1.0 * (np.arange(gone.size) == np.flatnonzero(~gone)[-1])
     return fit.model.with_data(changes)

@@ -42,6 +42,7 @@ class Place:
     seen: the ages that it records. sd: of its log catch or index.
     numbers, selectivity, log_q: rough values from the data, (age,), (age,) and (), for starts.
     random: the kinds of deviations to integrate out.
+    shared: for each parameter that sources share, `live` of them all together.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Place:
     log_q: float = 0.0
     sd: Any = None
     random: frozenset[str] = frozenset()
+    shared: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,8 +171,8 @@ def in_blocks(at: Place, name: str, parameter: aj.Parameter, blocks: Iterable[in
     years, blocks = np.array(at.years), sorted(blocks)
     if not blocks:
         return Part(lambda v: v[name][None], {name: parameter})
-    block = np.searchsorted(blocks, years[at.live], side="right")
-    firsts = years[at.live][np.unique(block, return_index=True)[1]]
+    live = years[at.shared.get(name, at.live)]
+    firsts = live[np.unique(np.searchsorted(blocks, live, side="right"), return_index=True)[1]]
     index = np.maximum(np.searchsorted(firsts, years, side="right") - 1, 0)
     axes = {"year": firsts.tolist(), **(parameter.axes or {})}
     return Part(
@@ -182,7 +184,7 @@ def in_blocks(at: Place, name: str, parameter: aj.Parameter, blocks: Iterable[in
 
 def deviations(at: Place, kind: str, name: str, sd: Any, walk: bool, axes: Any = None) -> Part:
     """Deviations (year, ...) in the live years: independent, or a random walk from 0."""
-    live = np.flatnonzero(at.live)
+    live = np.flatnonzero(at.shared.get(name, at.live))
     own = live[1:] if walk else live
     spread, axes = deviation_sd(at, kind, name, sd), dict(axes or {})
     scale, shape = spread.value, [len(labels) for labels in axes.values()]

@@ -106,7 +106,7 @@ class Population:
             target = jnp.where(catch > 0, catch, 1.0)
 
             def at(log_f: Array) -> Rates:
-                return now._replace(f=now.f.at[which].multiply(jnp.exp(log_f)[:, None]))
+                return now._replace(f=now.f * jnp.exp(log_f @ np.eye(yearly.size)[which])[:, None])
 
             def gap(log_f: Array) -> Array:
                 taken = jnp.where(catch > 0, self._recorded(v, at(log_f), numbers)[which], 1.0)

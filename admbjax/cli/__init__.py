@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from admbjax.admb.flags import parse_flags
-from admbjax.cli import run, verify
+from admbjax.cli import evaluate, run, verify
 from admbjax.cli.common import BAD_INPUT, INTERRUPTED, lenient_streams, tell
 from admbjax.errors import ConvergenceWarning, DataError, ModelError
 
-COMMANDS = (run, verify)
+COMMANDS = (run, verify, evaluate)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -111,12 +111,16 @@ def bootstrap(
     *,
     names: Iterable[str] | None = None,
     seed: int = 0,
+    client: Any = None,
     progress: bool | None = None,
 ) -> Bootstrap:
-    """The sampling distribution of the estimates, from refits to data simulated from the fit."""
+    """The sampling distribution of the estimates, from refits to data simulated from the fit.
+
+    client: a Dask client or a scheduler's address; by default this machine's cores do the work.
+    """
     common.require_converged(fit, "bootstrap")
     chosen, data = _simulated(fit, names, replicates, seed)
-    return Bootstrap(fit.refit_many(data, progress=progress), fit, chosen)
+    return Bootstrap(_refits(fit, data, False, client, progress), fit, chosen)
 
 
 def self_test(
@@ -125,12 +129,21 @@ def self_test(
     *,
     names: Iterable[str] | None = None,
     seed: int = 0,
+    client: Any = None,
     progress: bool | None = None,
 ) -> SelfTest:
     """Take the fit as the truth: are refits to its own data unbiased, and do intervals cover?"""
     common.require_converged(fit, "self_test")
     chosen, data = _simulated(fit, names, replicates, seed)
-    return SelfTest(fit.refit_many(data, se=True, progress=progress), fit, chosen)
+    return SelfTest(_refits(fit, data, True, client, progress), fit, chosen)
+
+
+def _refits(fit: Fit, data: list[Any], se: bool, client: Any, progress: bool | None) -> Refits:
+    if client is None:
+        return fit.refit_many(data, se=se, progress=progress)
+    from admbjax.runs.refitting import refit_on
+
+    return refit_on(client, fit, data, se, progress)
 
 
 def _simulated(

@@ -35,10 +35,10 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_built_in_runs_its_example_with_options(capsys):
-    assert main(["run", "brownie", "--out", "a/b", "--set", "initial_retention=0.5"]) == 0
-    assert capsys.readouterr().out.startswith("CONVERGED")
-    table = pd.read_csv("a/b/estimates.csv").set_index(["name", "label"])
-    assert table.loc[("recovery", 1981), "estimate"] == pytest.approx(17 / 400 / 0.5)
+    assert main(["run", "brownie", "--set", "initial_retention=0.5"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.startswith("CONVERGED")
+    assert f"recovery[1981] {17 / 400 / 0.5:.3f} " in " ".join(printed.split())
 
 
 def test_a_users_file_is_fitted_and_sampled(capsys):
@@ -62,6 +62,12 @@ def test_diagnostics_follow_the_fit_and_reach_the_report(capsys):
     assert "diagnostic checks failed" in Path("report.html").read_text("utf-8")
 
 
+def test_a_terminal_is_told_what_it_waits_for(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert main(["run", "mean.py", "y.txt"]) == 0
+    assert "Compiling and fitting mean ..." in capsys.readouterr().err
+
+
 def test_a_closed_pipe_that_takes_only_ascii_loses_no_files():
     reader, writer = os.pipe()
     os.close(reader)
@@ -77,9 +83,9 @@ def test_a_closed_pipe_that_takes_only_ascii_loses_no_files():
 
 
 def test_a_failed_fit_exits_1_and_still_writes_its_estimates(capsys):
-    assert main(["run", "mean.py", "y.txt", "--set", "extra=true", "--out", "."]) == 1
+    assert main(["run", "mean.py", "y.txt", "--set", "extra=true", "--out", "a/b"]) == 1
     assert capsys.readouterr().out.startswith("NOT CONVERGED")
-    assert len(pd.read_csv("estimates.csv")) == 2
+    assert len(pd.read_csv("a/b/estimates.csv")) == 2
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,12 @@ def tell(note: str) -> None:
     show(f"admbjax: {note}")
 
 
+def doing(work: str) -> None:
+    """Say what a wait is for, where standard error is a terminal."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        show(f"{work} ...")
+
+
 @contextmanager
 def lenient_streams() -> Iterator[None]:
     """Have characters that the terminal lacks written as escapes, and flush at the end."""

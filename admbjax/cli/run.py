@@ -7,7 +7,7 @@ from typing import Any
 from admbjax.admb import output, running
 from admbjax.admb.flag_table import ACTED_ON
 from admbjax.admb.flags import Flags, iterations, only_draws
-from admbjax.cli.common import FAILURE, SUCCESS, add_model_arguments, say, show, tell
+from admbjax.cli.common import FAILURE, SUCCESS, add_model_arguments, doing, say, show, tell
 from admbjax.errors import ModelError
 from admbjax.estimate.result import Fit
 from admbjax.files.writing import write_table
@@ -33,7 +33,7 @@ def add_parser(commands: Any) -> None:
     add("--out", metavar="DIR", type=Path, help="write estimates.csv, report.html and fit.nc here")
     add("--diagnose", action="store_true", help="add the diagnostics that apply to the model")
     add("--sample", action="store_true", help="add the posterior and DIC")
-    add("--draws", metavar="N", type=int, help="draws in each chain (1000)")
+    add("--draws", metavar="N", type=int, help="draws in each chain (the model's own, or 1000)")
     add("--chains", metavar="N", type=int, help="chains (4)")
     add("--seed", metavar="N", type=int, help="for the sampler and the diagnostics (0)")
     add("--admb", action="store_true", help="also write ADMB's .par, .std, .cor, .rep and others")
@@ -52,6 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         _evaluate_draws(evaluated(model), stem)
         return SUCCESS
 
+    doing(f"Compiling and fitting {name}")
     fit, estimated = running.fitted(model, flags, tell, show), "-noest" not in flags
     say(fit if estimated else _evaluation(fit))
     if model.about.text:
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     if out and estimated:
         from admbjax.report.page import write_report
 
-        path = out / "report.html"
+        doing(f"Writing {(path := out / 'report.html')}")
         write_report(fit, path, posterior=posterior, diagnostics=diagnostics, title=name)
     return SUCCESS if fit.converged or not estimated else FAILURE
 
@@ -125,18 +126,21 @@ def _write_admb(fit: Fit, flags: Flags, stem: Path) -> None:
             tell("-lprof has no effect: name what to profile in aj.About(profile=...).")
         else:
             for name in names:
+                doing(f"Profiling {name}")
                 tell(f"the profile of {name} is in {output.write_profile(fit, name, stem.parent)}.")
 
 
 def _diagnose(fit: Fit, seed: int) -> Any:
     from admbjax.diagnostics import diagnose
 
+    doing("Running the diagnostics")
     diagnostics = diagnose(fit, seed=seed)
     say(f"\n{diagnostics}")
     return diagnostics
 
 
 def _sample(fit: Fit, settings: dict[str, Any], out: Path | None) -> Posterior:
+    doing("Sampling")
     posterior = sample(fit, **settings)
     say(f"\n{posterior}")
     if out:

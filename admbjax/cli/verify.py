@@ -6,7 +6,7 @@ from typing import Any
 
 from admbjax.admb.reference import beside, find_par
 from admbjax.admb.verification import verify
-from admbjax.cli.common import FAILURE, SUCCESS, add_model_arguments, say
+from admbjax.cli.common import FAILURE, SUCCESS, add_model_arguments, doing, say
 from admbjax.loading import built_in_models, load_model, parse_options
 
 
@@ -30,5 +30,6 @@ def run(arguments: argparse.Namespace) -> int:
     if data is None and arguments.model not in built_in_models():
         data = beside(par, ".dat")
     model = load_model(arguments.model, data, parse_options(arguments.set))
+    doing(f"Compiling, fitting and comparing with {par}")
     say(result := verify(model, par, tolerance=arguments.tolerance))
     return SUCCESS if result.agrees else FAILURE

@@ -67,10 +67,14 @@ def to_numbers(
     return values
 
 
+def names_total(cell: str) -> bool:
+    return cell.casefold().rstrip("s:") in {"total", "sum", "grand total"}
+
+
 def refuse_totals(label: Column, values: dict[str, NDArray[np.float64]]) -> None:
     """A last row that adds up the others would count everything twice."""
     last = label.cells[-1]
-    if last.casefold().rstrip("s:") not in {"total", "sum", "grand total"} or len(label.cells) < 3:
+    if not names_total(last) or len(label.cells) < 3:
         return
     for column in values.values():
         if column[-1] and math.isclose(

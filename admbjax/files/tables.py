@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 from admbjax.errors import DataError, listing
 from admbjax.files import workbook
-from admbjax.files.columns import Column, holds_numbers, refuse_totals, to_numbers
+from admbjax.files.columns import Column, holds_numbers, names_total, refuse_totals, to_numbers
 from admbjax.files.delimited import Row, find_separator, split_rows
 from admbjax.files.layout import Wanted, data_rows, find_header, fold
 from admbjax.files.numerals import NO_LABEL
@@ -73,9 +73,11 @@ def read_table(
         lines = decode(raw, path, encoding, labels=True)
         rows, separator = _split(lines, path, wanted, header, separator)
     at = find_header(rows, wanted, path, header)
-    table = _name_columns(rows[at], data_rows(rows[at], rows[at + 1 :], path), wanted, path)
-
     asked = set(wanted.names.values())
+    body = data_rows(rows[at], rows[at + 1 :], path)
+    if len(body) > 1 and _is_total(body[-1], rows[at], wanted, asked - as_text):
+        del body[-1]
+    table = _name_columns(rows[at], body, wanted, path)
     numeric = [
         column
         for column in table
@@ -133,6 +135,14 @@ def _split(
         # Under a lone name, commas belong to the values.
         return list(split_rows(lines, "\t", path)), "\t"
     return rows, separator
+
+
+def _is_total(row: Row, header: Row, wanted: Wanted, numeric: set[str]) -> bool:
+    """Whether the row says "Total" where a number must stand, and so cannot be data."""
+    return any(
+        names_total(cell) and wanted.names.get(fold(title)) in numeric
+        for title, cell in zip(header.cells, row.cells, strict=True)
+    )
 
 
 def _name_columns(header: Row, rows: list[Row], wanted: Wanted, path: StrPath) -> list[Column]:

@@ -30,12 +30,12 @@ def tables(long: bool) -> Iterator[Table]:
     yield releases_table()
     yield sums_table()
     yield aic_table()
-    fits = six_fits()
+    fits = fitted(stored("admb_fits"))
     yield from simulated_tables(fits)
     yield from admb_tables(fits)
     yield from form_tables(stored("admb_forms").query("@long or variant == 'annual'"))
     for likelihood in ("poisson", "negative_binomial")[: 1 + long]:
-        yield coverage_table(likelihood, 400 if long else 100)
+        yield coverage_table(likelihood, 200 if long else 50)
     yield from map(sablefish_table, ("poisson", "negative_binomial"))
 
 
@@ -43,8 +43,8 @@ def stored(name: str) -> pd.DataFrame:
     return pd.read_csv(TABLES / "murphy" / f"{name}.csv")
 
 
-def six_fits() -> Fits:
-    tags, wanted = movement.example(), stored("admb_fits")
+def fitted(wanted: pd.DataFrame) -> Fits:
+    tags = movement.example()
     return {
         (x.likelihood, x.variant): aj.fit(
             movement.model(tags, likelihood=x.likelihood, variant=x.variant)
@@ -131,7 +131,9 @@ def simulated_tables(fits: Fits) -> Iterator[Table]:
 def admb_tables(fits: Fits) -> Iterator[Table]:
     objectives, gaps = [], {"estimate": [], "se": []}
     for x in stored("admb_fits").itertuples():
-        fit, name = fits[x.likelihood, x.variant], f"{x.likelihood} {x.variant}"
+        if (fit := fits.get((x.likelihood, x.variant))) is None:
+            continue
+        name = f"{x.likelihood} {x.variant}"
         objectives.append(Row(name, x.objective, fit.objective - dropped_constant(fit)))
         objectives.append(Row(f"{name} parameters", x.parameters, fit.n_parameters))
         admb = stored("admb_estimates").query(

@@ -12,6 +12,7 @@ import admbjax as aj
 
 from .. import rows
 from .mark import read_mark
+from .tables import read_returns
 from .tags import Tags, checked, read_by_year
 
 SAGINAW_BAY = Path(__file__).parent / "saginaw_bay"
@@ -27,20 +28,22 @@ def example_expansion() -> pd.Series:
     return read_by_year(SAGINAW_BAY / "expansion.csv", "expansion")
 
 
-def read(path: str | PathLike[str]) -> Tags:
-    """Read a table with a row for each release: `year`, `released`, then returns by year.
+def read(path: rows.Source) -> Tags:
+    """Read tag returns from a table, a DataFrame, a folder or Program MARK's .inp file.
 
-    Those columns are headed by years (1981, 1982, ...) or numbered (rec_1, rec_2, ...), and are
-    blank before the release. In a folder, the table is named `recoveries` or `adult`, and may
-    have `young` beside it. A file ending in .inp is Program MARK's; several groups in it come
-    back under "groups", unless their labels say that they are young and adults.
+    A matrix has a row for each release: `year`, `released`, then returns under years (1981, ...)
+    or numbers (rec_1, ...). A list has `release_year`, `recovery_year` and perhaps `count`.
+    In a folder, the table is named `recoveries` or `adult`, and may have `young` beside it.
+    Several groups in a MARK file come back under "groups", unless they are young and adults.
     """
+    if not isinstance(path, str | PathLike):
+        return read_returns(path)
     if Path(path).is_dir():
-        adults = _read_table(rows.in_folder(path, "recoveries", "adult", "adults"))
+        adults = read_returns(rows.in_folder(path, "recoveries", "adult", "adults"))
         young = aj.find_table(path, "young")
-        return adults if young is None else _both_ages(adults, _read_table(young))
+        return adults if young is None else _both_ages(adults, read_returns(young))
     if Path(path).suffix.lower() != ".inp":
-        return _read_table(path)
+        return read_returns(path)
     groups = read_mark(path)
     adults, young = ([k for k in groups if re.search(age, k)] for age in ("adult", "young|juv"))
     if len(groups) == 2 and len(adults) == len(young) == 1 and adults != young:
@@ -81,39 +84,3 @@ def _group(option: str, name: Any, groups: Mapping[str, Tags]) -> Tags:
 
 def _both_ages(adults: Tags, young: Tags) -> Tags:
     return {**adults, **{f"young_{name}": table for name, table in young.items()}}
-
-
-def _read_table(path: str | PathLike[str]) -> Tags:
-    columns = [("year", "release", "release_year"), ("released", "releases", "tagged")]
-    worded = aj.read_table(path, columns).select_dtypes(exclude="number")
-    remarks = [header for header in worded if not re.search(r"\d", header)]
-    table = aj.read_table(path, columns, text=remarks, others="numbers").drop(columns=remarks)
-    if table.empty:
-        raise aj.DataError(f"{path} has no rows; it needs one for each release year.")
-    for faulty, fault in (
-        (table["year"] % 1 != 0, "is not a whole number"),
-        (table["year"].duplicated(), "appears twice; add that year's releases together"),
-    ):
-        for line, year in table["year"][faulty].items():
-            raise aj.DataError(f"{path}, line {line}: the release year {year:g} {fault}.")
-    table = table.sort_values("year")
-    releases = pd.Index(table["year"].astype(int), name="release")
-    recoveries = table.drop(columns=["year", "released"]).set_axis(releases)
-    recoveries.columns = _recovery_years(list(recoveries.columns), releases[0], path)
-    released = table["released"].set_axis(releases)
-    lines = {year: f"{path}, line {line}" for year, line in zip(releases, table.index, strict=True)}
-    return checked({"released": released, "recoveries": recoveries.sort_index(axis=1)}, lines)
-
-
-def _recovery_years(headers: list[str], first_release: int, path: Any) -> list[int]:
-    years = []
-    for header in headers:
-        if not (match := re.fullmatch(r"\D*(\d+)(?:\.0)?", header)):
-            raise aj.DataError(
-                f"{path}: the column {header!r} names no recovery year; head it with a year such "
-                "as 1981, or remove it."
-            )
-        years.append(int(match[1]))
-    if not years:
-        raise aj.DataError(f"{path} has no columns of returns; add one for each recovery year.")
-    return [year + first_release - 1 for year in years] if min(years) == 1 else years

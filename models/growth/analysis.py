@@ -21,7 +21,7 @@ from .plots import yield_grid
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """What `analyse` returns. `notes` says why `yields` or `catch_curve` is None."""
+    """What `analyse` returns. `notes` says what was assumed, and why a table is None."""
 
     fit: aj.Fit
     posterior: aj.Posterior
@@ -54,7 +54,7 @@ def analyse(
     tables = read(data) if isinstance(data, str | PathLike) else checked(data)
     fit = aj.fit(model(tables, **options))
     posterior = aj.sample(fit, draws, chains, seed)
-    yields, curve, notes = None, None, []
+    yields, curve, notes = None, None, [fit.model.about.text]
     if "yield" in fit.estimates:
         yields = yield_table(posterior)
     else:

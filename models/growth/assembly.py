@@ -11,7 +11,7 @@ import admbjax as aj
 
 from .. import rows
 from .curves import V
-from .fish import measured
+from .fish import Measured, measured
 from .length_at_age import length_model
 from .longevity import known_mortality, mortality_model, published_mortality
 from .per_recruit import yield_per_recruit
@@ -63,7 +63,14 @@ def model(
         limits = _limits(fish.aged) if length_limits is None else length_limits
         whole = whole.merge(_weight_model(fish.weighed))
         whole = whole.merge(_yield_model(limits, conditional_fishing_mortality))
-    return whole.merge(aj.Model({}, sampler=SAMPLER))
+    return whole.merge(aj.Model({}, sampler=SAMPLER, about=aj.About(text=_used(fish))))
+
+
+def _used(fish: Measured) -> str:
+    weights = 0 if fish.weighed is None else len(fish.weighed)
+    pooled = f" They are pooled over the unused columns: {', '.join(fish.unused)}."
+    used = f"The data are {len(fish.aged)} lengths at age and {weights} weights at length."
+    return used + pooled * bool(fish.unused)
 
 
 def _weight_model(weighed: pd.DataFrame) -> aj.Model:

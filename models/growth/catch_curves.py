@@ -6,6 +6,7 @@ import pandas as pd
 import admbjax as aj
 
 from .. import rows
+from .fish import AGE
 
 
 def catch_curve(
@@ -17,7 +18,7 @@ def catch_curve(
     first_age: the first that is fully vulnerable; by default the one after the largest catch.
     The regressions leave out ages with no catch.
     """
-    table = rows.table_of(catches, ["age"], [("catch", "count", "n", "sample_size")])
+    table = rows.table_of(catches, [AGE], [("catch", "count", "n", "sample_size")])
     if "catch" in table:
         rows.require_unique(table, ["age"])
         rows.require_counts(table, "catch")

@@ -21,9 +21,20 @@ UNITS = {
     "weight": {"g": 1.0, "kg": 1000.0, "lb": 453.59237},
 }
 STEMS = {
-    "length": ("length", "tl", "total_length", "mean_length"),
-    "weight": ("weight", "tw", "wt"),
+    "length": [
+        ("length", "tl", "total_length", "mean_length", "len"),
+        ("fork_length", "fl"),
+        ("standard_length", "sl"),
+    ],
+    "weight": [("weight", "tw", "wt", "mass"), ("total_weight", "body_weight", "round_weight")],
 }
+"""The spellings of each way to measure a size. The first way that a table has is used."""
+AGE = ("age", *(f.format(x) for f in ("age_{}", "age({})") for x in ("years", "yrs", "yr", "y")))
+OTHERS = [
+    ("year", "sample_year", "survey_year", "capture_year", "year_sampled", "year_caught"),
+    ("year_class", "yc", "cohort"),
+    ("sample_size", "n", "count", "n_fish", "number_of_fish"),
+]
 UNIT_WORDS = {"in": ("in", "inch", "inches"), "lb": ("lb", "lbs", "pounds"), "g": ("g", "grams")}
 # The last two are what R makes of a header such as "TL (mm)".
 UNIT_FORMS = ("{}_{}", "{}({})", "{}[{}]", "{}.{}", "{}.{}.", "{}..{}.")
@@ -37,10 +48,12 @@ CONDITION = (0.05, 10.0)
 class Measured:
     """aged: `age`, `length`, `sample_size` and any of `year` and `year_class`. weighed: `length`
     and `weight`. Rows with a blank age, length or weight are left out of the table that needs it.
+    unused: the other columns.
     """
 
     aged: pd.DataFrame
     weighed: pd.DataFrame | None
+    unused: list[str]
 
 
 def example() -> Fish:
@@ -62,8 +75,7 @@ def checked(data: Any) -> Fish:
         raise aj.DataError("Growth data are a DataFrame of fish, or come from growth.read(path).")
     sources = data if isinstance(data, Mapping) else {"length_at_age": data}
     sizes = [*_spellings("length"), *_spellings("weight")]
-    others = ["year", ("year_class", "yc", "cohort"), ("sample_size", "n", "count", "n_fish")]
-    aged = rows.table_of(sources["length_at_age"], ["age"], [*sizes, *others])
+    aged = rows.table_of(sources["length_at_age"], [AGE], [*sizes, *OTHERS])
     rows.require_counts(aged, "age", blanks=True)
     tables = {"length_at_age": aged}
     if sources.get("length_weight") is not None:
@@ -85,6 +97,8 @@ def checked(data: Any) -> Fish:
 def measured(data: Any, length_unit: str | None, weight_unit: str | None) -> Measured:
     tables = checked(data)
     aged = tables["length_at_age"]
+    used = ["age", *(name for name, *_ in OTHERS), *(_column(aged, size) for size in UNITS)]
+    unused = [str(name) for name in aged if name not in used]
     aged = aged.assign(length=_converted(aged, "length", length_unit))
     aged = aged.dropna(subset=["age", "length"])
     if "sample_size" not in aged:
@@ -94,7 +108,7 @@ def measured(data: Any, length_unit: str | None, weight_unit: str | None) -> Mea
     if aged["age"].nunique() < 3:
         raise aj.DataError(f"{aged.attrs['source']}: a growth curve needs three or more ages.")
     if (table := tables.get("length_weight")) is None:
-        return Measured(aged, None)
+        return Measured(aged, None, unused)
     length = _converted(table, "length", length_unit)
     weighed = pd.DataFrame({"length": length, "weight": _converted(table, "weight", weight_unit)})
     weighed = weighed.dropna()
@@ -107,32 +121,32 @@ def measured(data: Any, length_unit: str | None, weight_unit: str | None) -> Mea
             f"factor of {condition:.2g}, where about 1 is usual. Set length_unit (mm, cm or in) "
             "and weight_unit (g, kg or lb), or put the units in the headers, as in weight_kg."
         )
-    return Measured(aged, weighed)
+    return Measured(aged, weighed, unused)
 
 
 def _spellings(size: str) -> list[tuple[str, ...]]:
-    """The column without a unit, then one for each unit, named like `length_cm`."""
-    return [STEMS[size]] + [
+    """For each way to measure: a column for each unit, named like `length_cm`, then one without."""
+    return [
         tuple(
             form.format(stem, word)
-            for form in UNIT_FORMS
-            for stem in STEMS[size]
+            for form in (UNIT_FORMS if unit else ["{}"])
+            for stem in stems
             for word in UNIT_WORDS.get(unit, (unit,))
         )
-        for unit in UNITS[size]
+        for stems in STEMS[size]
+        for unit in (*UNITS[size], "")
     ]
 
 
 def _column(table: pd.DataFrame, size: str) -> str | None:
-    names = [*(f"{size}_{unit}" for unit in UNITS[size]), size]
-    return next((name for name in names if name in table), None)
+    return next((name for name, *_ in _spellings(size) if name in table), None)
 
 
 def _converted(table: pd.DataFrame, size: str, unit: str | None) -> pd.Series:
     """A unit in the header comes before the option."""
     factors, column = UNITS[size], str(_column(table, size))
     rows.choice(f"{size}_unit", unit, (None, *factors))
-    unit = column.partition("_")[2] or unit
+    unit = next((each for each in factors if column.endswith(f"_{each}")), unit)
     if size == "length" and unit is None and table[column].max() < SMALLEST_MM:
         raise aj.DataError(
             f"{table.attrs['source']}: the greatest length is {table[column].max():g}. Set "

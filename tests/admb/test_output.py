@@ -115,7 +115,7 @@ def test_the_real_admb_starts_from_our_files_and_we_read_its_bar():
     admb.write(fit, "ours/groups")
     Path("groups.tpl").write_text(TEMPLATE)
     Path("groups.dat").write_text("1 2 4 9")
-    subprocess.run(["admb", "groups"], check=True, capture_output=True)
+    subprocess.run(["admb", "-f", "groups"], check=True, capture_output=True)
     for start in (["-ainp", "ours/groups.par"], ["-binp", "ours/groups.bar"]):
         subprocess.run(["./groups", *start, "-maxfn", "0"], check=True, capture_output=True)
         assert admb.read_par("groups.par").objective == pytest.approx(fit.objective, abs=1e-9)

@@ -173,6 +173,11 @@ def test_any_text_gives_a_table_or_a_data_error(save, content, columns):
     assert set(columns) <= set(frame)
 
 
+def test_a_row_of_totals_is_skipped_where_it_cannot_be_data(save):
+    table = read_table(save("year,n\n1990,2\n1991,3\nTOTALS:,5\n"), ["year"])
+    assert table["n"].tolist() == [2, 3]
+
+
 def test_find_table(tmp_path):
     for name in ["Totals.XLSX", "totals.txt", "totals.md", "~$totals.xlsx"]:
         (tmp_path / name).touch()

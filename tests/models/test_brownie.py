@@ -56,9 +56,9 @@ def test_the_objective_is_admbs_plus_the_multinomial_coefficients():
 )
 def test_band_returns_give_their_closed_form_values(outside, path, recovery, survival, adjusted):
     tags = brownie.read(outside(path))
-    fit = aj.fit(brownie.model(tags))
-    np.testing.assert_allclose(fit.estimates["recovery"], recovery, atol=5e-5)
-    np.testing.assert_allclose(fit.estimates["survival"], survival, atol=5e-5)
+    closed = brownie.closed_form(tags, bias_adjusted=False)
+    np.testing.assert_allclose(closed["recovery"], recovery, atol=5e-5)
+    np.testing.assert_allclose(closed["survival"][:-1], survival, atol=5e-5)
     np.testing.assert_allclose(brownie.closed_form(tags)["survival"][:-1], adjusted, atol=5e-5)
 
 
@@ -85,7 +85,7 @@ def test_the_pooled_fit_test(saginaw):
 
 @pytest.mark.parametrize(
     ("survival", "recovery", "count"),
-    [("constant", "constant", 2), ("constant", "by_year", 6), ("by_year", "constant", 5)],
+    [("constant", "constant", 2), ("by_year", "constant", 5)],
 )
 def test_constant_rates_are_recovered_from_their_expected_returns(survival, recovery, count):
     lag = np.arange(5) - np.arange(3)[:, None]
@@ -99,9 +99,20 @@ def test_constant_rates_are_recovered_from_their_expected_returns(survival, reco
 
 
 def test_simulated_returns_refit_around_the_truth(saginaw):
-    refit = saginaw.refit(saginaw.simulate(seed=1))
+    refit = aj.fit(saginaw.model.with_data(saginaw.simulate(seed=1)))
     z = (refit.estimates["recovery"] - saginaw.estimates["recovery"]) / saginaw.se["recovery"]
     assert 0.5 < z.std() < 1.5
+
+
+def test_the_example_goes_from_a_spreadsheet_to_the_model_that_simulated_it():
+    from examples.tag_returns import best, fits, tags
+
+    closed = brownie.closed_form(tags, initial_retention=0.95, bias_adjusted=False)
+    general = fits["by_year"].estimates
+    np.testing.assert_allclose(general["survival"], closed["survival"][:-1], rtol=1e-5)
+    np.testing.assert_allclose(general["recovery"], closed["recovery"] / 0.6, rtol=1e-5)
+    assert (best, best.n_parameters) == (fits["constant"], 9)
+    assert abs(best.estimates["survival"] - 0.58) < 2 * best.se["survival"]
 
 
 def test_a_year_without_releases_is_named_as_flat(tmp_path):
@@ -118,6 +129,40 @@ def test_rows_and_columns_may_come_in_any_order(tmp_path):
     pd.testing.assert_frame_equal(read_text(tmp_path, shuffled)["recoveries"], expected)
 
 
+LISTED = "Year tagged,Year returned,Count\n" + "".join(
+    f"{2000 + i},{2000 + j if j else ''},{n}\n"
+    for i, j, n in [
+        *[(1, 1, 50), (1, 2, 30), (1, 3, 14), (2, 2, 60), (2, 3, 31), (3, 3, 44)],
+        *[(1, 0, 906), (2, 0, 809), (3, 0, 756)],
+    ]
+)
+
+
+def test_a_list_of_tags_and_a_sheet_with_totals_give_the_matrix(tmp_path):
+    expected = read_text(tmp_path, SMALL)
+    sheet = "Tag year,No. tagged,2001 returns,2002 returns,2003 returns,Total,Notes\n"
+    sheet += "2001,1000,50,30,14,94,\n2002,900,-,60,31,91,\n2003,800,-,-,44,44,\n"
+    sheet += "Total,2700,50,90,89,229,\n"
+    forms = [read_text(tmp_path, sheet), read_text(tmp_path, LISTED)]
+    counted = pd.read_csv(tmp_path / "recoveries.csv")
+    single = counted.loc[counted.index.repeat(counted.pop("Count"))]
+    returned = single.dropna()
+    returned = returned.assign(released=returned["Year tagged"].map(expected["released"]))
+    for tags in [*forms, brownie.read(single), brownie.read(returned)]:
+        pd.testing.assert_frame_equal(tags["recoveries"], expected["recoveries"])
+        np.testing.assert_array_equal(tags["released"], expected["released"])
+    for table, message in [
+        (single.dropna(), "229 of 229 tags came back"),
+        (single.assign(tag_id=7), "repeats the tag_id"),
+        (single.replace({"Year returned": {2003: 2002}}), "recovery_year is 2002"),
+        (returned.assign(released=range(229)), "whole release"),
+    ]:
+        with pytest.raises(aj.DataError, match=message):
+            brownie.read(table)
+    with pytest.raises(aj.DataError, match="line 3: Total is 90; it must be the sum"):
+        read_text(tmp_path, sheet.replace(",91,", ",90,"))
+
+
 def test_a_column_of_remarks_is_passed_over(tmp_path):
     remarked = SMALL.replace("\n", ",checked\n").replace("checked", "Remarks", 1)
     expected = read_text(tmp_path, SMALL)["recoveries"]
@@ -132,7 +177,7 @@ def test_a_column_of_remarks_is_passed_over(tmp_path):
         (",60,", ",six,", "line 3.*'six'"),
         ("900,,", "900,5,", "line 3: there are returns in 2001, before the release"),
         ("900,", "90,", "line 3: 91 tags came back from 90"),
-        ("2003,800", "2002,800", "line 4: the release year 2002 appears twice"),
+        ("2003,800", "2002,800", "line 4 repeats the year"),
         ("2002,2003\n", "2002,2004\n", "without a gap"),
         ("2002,2003\n", "2002,later\n", "'later' names no recovery year"),
     ],

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import admbjax as aj
-from admbjax.cli import main
 from admbjax.models import growth
 from admbjax.models.growth.curves import MisagedLengths, group_effects
 from benchmarks.published import doll
@@ -21,7 +20,15 @@ compiled_density = jax.jit(MisagedLengths())
 
 @pytest.fixture(scope="module")
 def analysis():
-    return growth.analyse(FISH, **PLAIN)
+    """The example of a spreadsheet of ages and lengths."""
+    from examples.ages_and_lengths import result
+
+    return result
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return aj.fit(growth.model(FISH, max_age=10, **PLAIN))
 
 
 def test_the_public_names_are_these():
@@ -99,9 +106,9 @@ def test_the_effects_change_of_variables_has_its_determinant():
     assert term[0] == pytest.approx(-np.log(np.linalg.det(np.reshape(slopes, (3, 3)))))
 
 
-def test_the_command_fits_the_example_near_its_truth(tmp_path):
-    assert main(["run", "growth", "--out", str(tmp_path)]) == 0
-    table = pd.read_csv(tmp_path / "estimates.csv", index_col="name")
+def test_the_default_model_fits_the_example_near_its_truth():
+    fit = aj.fit(growth.model(growth.example()))
+    table = fit.table().set_index("name")
     truth = {"linf": 720, "k": 0.24, "t0": -1.2, "sigma": 28, "beta": 3.17, "tau_log_linf": 0.06}
     for name, value in truth.items():
         assert abs(table.loc[name, "estimate"] - value) < 3 * table.loc[name, "se"], name
@@ -109,39 +116,38 @@ def test_the_command_fits_the_example_near_its_truth(tmp_path):
 
 def test_one_call_carries_the_yield_through_every_draw(analysis):
     assert not analysis.posterior.problems
-    draws = {name: analysis.posterior.draws[name].reshape(-1, 1)[::3] for name in WALLEYE}
-    cells, oldest = analysis.yields, FISH["age"].max()
-    assert len(cells) == 105
+    draws = {name: analysis.posterior.draws[name].reshape(-1, 1) for name in WALLEYE}
+    for name, truth in {"linf": 340, "k": 0.3, "t0": -0.4, "beta": 3.15}.items():
+        assert abs(draws[name].mean() - truth) < 3 * draws[name].std()
+    cells, oldest = analysis.yields, 12
+    assert len(cells) == 20
     grid = cells[doll.CELL].to_numpy().T
     yields = np.asarray(compiled_yield(*grid, **draws, max_age=oldest))
-    np.testing.assert_allclose(cells["median"], np.median(yields, 0), rtol=0.01)
+    np.testing.assert_allclose(cells["median"], np.median(yields, 0), rtol=1e-9)
     reached = yields >= 0.8 * yields.max(1, keepdims=True)
-    np.testing.assert_allclose(cells["p80"], reached.mean(0), atol=0.05)
+    np.testing.assert_allclose(cells["p80"], reached.mean(0))
     means = analysis.posterior.draws["reaches_target"].mean((0, 1)).reshape(3, -1)
     np.testing.assert_allclose(cells[doll.CHANCES].T, means)
     z, se = analysis.catch_curve.loc["chapman_robson", ["z", "se"]]
-    assert abs(z - 0.45) < 3 * se
+    assert abs(z - 0.4) < 3 * se
     assert "p90" in str(analysis)
 
 
-def test_the_default_mortality_has_the_regressions_uncertainty(analysis):
+def test_the_default_mortality_has_the_regressions_uncertainty(analysis, plain):
     """JAGS gives 0.5935 with SD 0.0233 at age 10, from the stocks themselves."""
-    fit = aj.fit(growth.model(FISH, max_age=10, **PLAIN))
-    assert fit.estimates["m"] == pytest.approx(0.5935, abs=0.1 * 0.0233)
-    assert fit.se["m"] == pytest.approx(0.0233, rel=0.05)
+    assert plain.estimates["m"] == pytest.approx(0.5935, abs=0.1 * 0.0233)
+    assert plain.se["m"] == pytest.approx(0.0233, rel=0.05)
     scattered = growth.yield_table(analysis.posterior, predictive_mortality=True)
     assert (scattered["q975"] > analysis.yields["q975"]).all()
 
 
-def test_means_with_sample_sizes_give_the_curve_of_their_fish(analysis):
+def test_means_with_sample_sizes_give_the_curve_of_their_fish(plain):
     means = FISH.groupby("age")["length_mm"].agg(length="mean", n="size").reset_index()
     fit = aj.fit(
-        growth.model(means, natural_mortality=0.3, **PLAIN).fix(
-            sigma=analysis.fit.estimates["sigma"]
-        )
+        growth.model(means, natural_mortality=0.3, **PLAIN).fix(sigma=plain.estimates["sigma"])
     )
     for name in ("linf", "k", "t0"):
-        assert fit.estimates[name] == pytest.approx(analysis.fit.estimates[name], rel=1e-5)
+        assert fit.estimates[name] == pytest.approx(plain.estimates[name], rel=1e-5)
 
 
 def test_the_plots_name_their_units(analysis):
@@ -167,6 +173,15 @@ def test_units_come_from_headers_or_options_and_are_never_guessed(tmp_path):
         growth.model(bare)
     with pytest.raises(aj.DataError, match="condition factor"):
         growth.model(bare, length_unit="in")
+
+
+def test_headers_as_typed_are_found_and_unused_columns_are_named():
+    typed = FISH.set_axis(["Sample year", "Age (yr)", "Fork length (mm)", "Mass (g)"], axis=1)
+    model, expected = growth.model(typed.assign(Sex="F", SL=1.0)), growth.model(FISH)
+    for name in ("age", "length", "weight"):
+        np.testing.assert_array_equal(model.data[name], expected.data[name])
+    assert "unused columns: Sex, standard_length." in model.about.text
+    assert "unused" not in expected.about.text
 
 
 def test_year_classes_are_years_less_ages():

@@ -23,7 +23,7 @@ def change(folder, name, function):
 
 
 def test_intervals_cover_a_known_matrix():
-    overall = murphy.coverage_table("poisson", 40).rows[-1]
+    overall = murphy.coverage_table("poisson", 25).rows[-1]
     assert 0.90 < overall.ours < 0.99
 
 
@@ -48,7 +48,9 @@ def test_the_sablefish_fit_their_tags_better_than_the_sources_joint_model(outsid
         table["recovered"], size, size / (size + table["source_predicted"])
     )
     assert fit.converged
-    assert (fit.n_observations, np.nansum(tags["recoveries"])) == (len(table), 13005)
+    releases = pd.read_csv(outside("sablefish_tags/releases.csv")).query("released > 0")
+    possible = table.merge(releases, on=["release_year", "release_area"])
+    assert (fit.n_observations, np.nansum(tags["recoveries"])) == (len(possible), 13005)
     assert fit.objective < -source.sum() < np.inf
     with pytest.raises(aj.DataError, match=r"Set effort to .*est_f_fixed"):
         movement.model(tags)

@@ -40,19 +40,28 @@ def library() -> Path:
 
 
 def time_twin(kind: str, model: aj.Model, repeats: int) -> Timing:
-    """With the model's own data, starts and bounds."""
+    """With the model's own data and starts."""
     data, parameters = dict(model.data), {k: p.start for k, p in model.parameters.items()}
+    outer = [p for p in model.parameters.values() if not p.random]
+    lower, upper = (np.concatenate([p.bounds[side].ravel() for p in outer]) for side in (0, 1))
     if kind == "field":
         data["count"], parameters["effect"] = data["count"].T, parameters["effect"].T
-    if kind == "binomial":
-        parameters["residual_sd"] = np.zeros(0)
-    outer = [p for p in model.parameters.values() if not p.random]
+    if kind in ("normal", "binomial"):  # TMB is faster with no bounds
+        lower, upper = -np.inf, np.inf
+        estimable = model.parameters["coefficient"].phase > 0
+        data["design"] = data["design"][:, estimable]
+        parameters = {
+            "coefficient": parameters["coefficient"][estimable],
+            "log_residual_sd": np.log(parameters.get("residual_sd", [])),
+            "log_sd": np.log(parameters["sd"]),
+            "effect": parameters["standard_effect"],
+        }
     values = {
         "data": {"kind": kind, **{k: x for k, x in data.items() if k not in ("cells", "known")}},
         "parameters": parameters,
-        "random": next(name for name, p in model.parameters.items() if p.random),
-        "lower": np.concatenate([p.bounds[0].ravel() for p in outer]),
-        "upper": np.concatenate([p.bounds[1].ravel() for p in outer]),
+        "random": "effect",
+        "lower": lower,
+        "upper": upper,
     }
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder) / "case.R"

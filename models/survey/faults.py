@@ -29,11 +29,10 @@ def estimable(design: Design, has_residual: bool, dropped: Collection[str] = ())
     kept, basis = _independent(design.matrix, wanted)
     notes = []
     if aliased := sorted(set(wanted) - set(kept)):
-        notes.append(
-            f"RANK DEFICIENT: the other fixed effects determine {_names(design, aliased)}, held at 0."
-        )
+        names = _names(design, aliased)
+        notes.append(f"RANK DEFICIENT: the other fixed effects determine {names}, held at 0.")
     groups: list[str] = []
-    for name in design.groups:
+    for name in sorted(design.groups, key=lambda name: len(design.groups[name].columns)):
         if f"(1|{name})" not in dropped:
             if fault := _redundancy(design, name, groups, basis, has_residual):
                 notes.append(fault)
@@ -117,7 +116,7 @@ def _redundancy(
         if both == count == len(design.groups[other].levels):
             return (
                 f"SAME GROUPING: (1|{name}) groups the sets as (1|{other}) does, so only the sum "
-                "of their variances is known. The first is held at 0."
+                f"of their variances is known. It is given to (1|{other})."
             )
     effects = np.random.default_rng(0).normal(size=count)[group.member]
     if np.linalg.norm(_beyond(basis, effects)) < ROUNDING * np.linalg.norm(effects):

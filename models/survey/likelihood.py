@@ -68,6 +68,7 @@ def predict(p: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
 def model_of(design: Design, family: str, reml: bool, dropped: Collection[str] = ()) -> aj.Model:
     """`dropped` terms are held at 0, so that every reduced model shares one structure."""
     (y, trials), own = observations(design, family), FAMILIES[family]
+    choice("reml", reml, (False, True))
     found = estimable(design, family == "normal", dropped)
     if y.size <= found.columns.sum() and family == "normal":
         raise aj.DataError(f"{y.size} sets are too few for {found.columns.sum()} fixed effects.")
@@ -95,7 +96,7 @@ def model_of(design: Design, family: str, reml: bool, dropped: Collection[str] =
         axes=axes,
         about=_about(design, family, reml, notes),
     )
-    return result.with_reml("coefficient") if choice("reml", reml, (False, True)) else result
+    return result.with_reml("coefficient") if reml else result
 
 
 def _add_groups(
@@ -113,9 +114,8 @@ def _add_groups(
     axes |= {"variance": {"term": list(groups)}, "effect": {"level": levels}}
     phase = np.where(moving, 1, -1)
     parameters["sd"] = aj.Parameter(start * moving, (0, None), phase, axes=axes["variance"])
-    parameters["standard_effect"] = aj.Parameter(
-        0.0, phase=phase[term], random=True, axes=axes["effect"]
-    )
+    # Those of a term held at 0 stay random: their density then integrates to 1.
+    parameters["standard_effect"] = aj.Parameter(0.0, random=True, axes=axes["effect"])
     members = np.array([group.member for group in groups.values()])
     data |= {"term": term, "member": members + (counts.cumsum() - counts)[:, None]}
 

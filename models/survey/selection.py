@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import pandas as pd
@@ -23,7 +23,8 @@ class Selection:
     """formula, fit: the chosen model, by REML if it is normal. Terms left out are held at 0.
 
     steps: every model tried, with its stage, the terms that it drops, and its AICc.
-    importance: the rise in AICc without each optional fixed term, and without all ("base").
+    importance: the rise in AICc without each optional fixed term that was chosen, and with year
+        and area as the only fixed terms ("base").
     """
 
     formula: str
@@ -59,45 +60,60 @@ def select(
         steps.append((stage, " + ".join(dropped), fit.n_parameters, fit.aicc, fit.converged))
         return fit.aicc if fit.converged else float("inf")
 
+    adjustments = _adjustments(design)
     gone: list[str] = []
-    current = aicc("random", gone) if random else 0.0
+    current = aicc("random", gone) if random.keys() - keep else 0.0
     for term in sorted(random, key=lambda term: -len(random[term])):
         if term not in keep and (without := aicc("random", [*gone, term])) <= current + margin:
             gone, current = [*gone, term], without
     grouping = {name for term, names in random.items() if term not in gone for name in names}
-    subsets = _subsets(design, keep, grouping)
-    scores = {subset: aicc("fixed", [*gone, *subset]) for subset in subsets}
+    optional = [
+        term
+        for term in adjustments
+        if term not in keep and not (len(design.terms[term][1]) == 1 and _of(design, term, grouping))
+    ]
+    scores = {subset: aicc("fixed", [*gone, *subset]) for subset in _subsets(design, optional)}
     best = min(scores, key=scores.__getitem__)
     rises = {
         (set(subset) - set(best)).pop(): score - scores[best]
         for subset, score in scores.items()
         if set(best) < set(subset) and len(subset) == len(best) + 1
     }
-    columns = ["stage", "dropped", "parameters", "aicc", "converged"]
+    base = scores[adjustments] if adjustments in scores else aicc("base", [*gone, *adjustments])
+    tried = pd.DataFrame(steps, columns=["stage", "dropped", "parameters", "aicc", "converged"])
+    if failures := (~tried["converged"]).sum():
+        message = f"{failures} of {len(tried)} models did not converge, and lost for that; see steps."
+        warnings.warn(message, aj.ConvergenceWarning, stacklevel=2)
     return Selection(
         formula=_text(design, formula, {*gone, *best}),
         fit=aj.fit(model_of(design, family, reml, [*gone, *best])),
-        steps=pd.DataFrame(steps, columns=columns),
-        importance=pd.Series(
-            {**rises, "base": scores[subsets[-1]] - scores[best]}, name="delta_aicc"
-        ),
+        steps=tried,
+        importance=pd.Series({**rises, "base": base - scores[best]}, name="delta_aicc"),
     )
 
 
-def _subsets(design: Design, keep: set[str], grouping: set[str]) -> list[tuple[str, ...]]:
+def _of(design: Design, term: str, columns: Collection[str]) -> bool:
+    """Whether a fixed term is made of these columns alone."""
+    return all(design.formula.factors.get(x, x) in columns for x in design.terms[term][1])
+
+
+def _adjustments(design: Design) -> tuple[str, ...]:
+    """The fixed terms that are not the index itself."""
+    factors = {name: own for name, (_, own) in design.terms.items()}
+    adjustments = tuple(name for name in factors if not _of(design, name, ("year", *AREAS)))
+    # What two terms share is coded in only one of them, and would be dropped along with it.
+    for a, b in product(adjustments, factors):
+        if (shared := factors[a] & factors[b]) not in factors.values():
+            raise aj.ModelError(
+                f"To choose between {a} and {b}, the formula needs what they share as a term of "
+                f"its own: add {':'.join(sorted(shared)) or 'the intercept'}."
+            )
+    return adjustments
+
+
+def _subsets(design: Design, optional: list[str]) -> list[tuple[str, ...]]:
     """The sets of fixed terms to drop, smallest first. No interaction outlives one of its parts."""
     factors = {name: own for name, (_, own) in design.terms.items()}
-
-    def within(name: str, columns: Collection[str]) -> bool:
-        return all(design.formula.factors.get(x, x) in columns for x in factors[name])
-
-    optional = [
-        name
-        for name in factors
-        if name not in keep
-        and not within(name, ("year", *AREAS))
-        and not (len(factors[name]) == 1 and within(name, grouping))
-    ]
     if len(optional) > MOST_TERMS:
         raise aj.ModelError(
             f"{len(optional)} optional fixed terms make {2 ** len(optional):,} models; name some "

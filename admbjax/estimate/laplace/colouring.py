@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 
-def colour(graph: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def colour(graph: Any, along: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(Each column's colour, then the rows and columns of one triangle's entries).
 
     An entry stands alone at its row in the product with its column's colour. It is read in the
     shorter of its two rows, so that an effect which touches everything costs one colour.
+    `along` is an order in which neighbours lie close together.
     """
     from scipy import sparse
 
@@ -24,8 +25,8 @@ def colour(graph: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     read = sparse.csr_array((np.ones(rows.size, bool), (columns, rows)), shape=(n, n))
     clash = read @ graph
     clash = (clash + clash.T).tocsr()
-    # Row order suits a lattice, and the longest rows first suit groups.
-    orders = [order, np.arange(n)] if degree.max() < 50 else [order]
+    # The longest rows first suit groups, `along` a band, and row order a lattice.
+    orders = [order, along, np.arange(n)]
     return min((_greedy(clash, each) for each in orders), key=np.max), rows, columns
 
 

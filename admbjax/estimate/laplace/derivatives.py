@@ -37,8 +37,8 @@ class Plan:
 
     @staticmethod
     def of(graph: Any) -> "Plan":
-        n, (colours, rows, columns) = graph.shape[0], colour(graph)
-        ordering = ordering_of(graph)
+        n, ordering = graph.shape[0], ordering_of(graph)
+        colours, rows, columns = colour(graph, ordering.order[::-1])
         needed = 32.0 * (ordering.size + (colours.max() + 1) * n)
         require_memory(needed, n, "their Hessian's factor is nearly dense")
         sources, slots = colours[columns] * n + rows, ordering.slots(rows, columns)

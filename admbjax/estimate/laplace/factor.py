@@ -1,5 +1,6 @@
 """A sparse Cholesky factor: its determinant, its solves, and the inverse on its own pattern."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -73,15 +74,9 @@ class Factor:
         return z
 
     @cached_property
-    def _matrices(self) -> list[tuple[Any, Any]]:
-        from scipy.sparse import csr_array
-
-        n = self.ordering.order.size
-        matrices = [
-            csr_array((values, at.other, at.offsets), shape=(at.stop - at.start, n - at.stop))
-            for at, values in zip(self.ordering.levels, self.multipliers, strict=True)
-        ]
-        return [(matrix, matrix.T) for matrix in matrices]
+    def _matrices(self) -> list[list[Any]]:
+        pairs = zip(self.ordering.levels, self.multipliers, strict=True)
+        return [[_filled(blank, values) for blank in level.blanks] for level, values in pairs]
 
 
 def factorize(ordering: Ordering, slots: np.ndarray, values: np.ndarray) -> Factor | None:
@@ -109,6 +104,12 @@ def factorize(ordering: Ordering, slots: np.ndarray, values: np.ndarray) -> Fact
     if ordering.border and not failed:
         corner, failed = lapack.dpotrf(corner, lower=1)
     return None if failed else Factor(ordering, pivots, multipliers, band, reach, corner)
+
+
+def _filled(blank: Any, values: np.ndarray) -> Any:
+    matrix = copy(blank)  # SciPy's constructor checks the pattern, which costs more than a solve
+    matrix.data = values
+    return matrix
 
 
 @jax.jit

@@ -79,6 +79,7 @@ def _minimize(
     """Newton's method. A factor is used again for as long as it shortens the step quickly."""
     value, gradient = derivatives.joint.value_and_gradient(x)
     before, at_last_factor, nudged = math.inf, math.inf, False
+    abyss = value - 1e8 * (1 + abs(value))
     for _ in range(STEPS):
         slope = derivatives.among_effects(gradient)
         if not (math.isfinite(value) and np.isfinite(slope).all()):
@@ -94,6 +95,8 @@ def _minimize(
         factor, values, definite = _fresh_factor(derivatives, x)
         step = factor.solve(slope)
         length = before = math.sqrt(abs(slope @ step))
+        if value < abyss and not definite:
+            raise NoMode("the objective falls without limit", _largest(derivatives, slope * step))
         rounded = at_last_factor / 2 < length < 1e-5
         if definite and (length <= 3 * tolerance or rounded):
             return x, value, gradient, factor
@@ -110,6 +113,8 @@ def _minimize(
                     "their Hessian is not positive definite", _largest(derivatives, scaled)
                 )
             nudged = True
+        elif not definite:
+            moved = _lengthened(derivatives, x, moved)
         (x, value, gradient), at_last_factor = moved, length
     raise NoMode(f"{STEPS} steps did not reach it", _largest(derivatives, slope * step))
 
@@ -148,6 +153,19 @@ def _line_search(
         if 0 < fraction * length < TIGHT:
             break
     return None
+
+
+def _lengthened(
+    derivatives: Derivatives, x: np.ndarray, moved: tuple[np.ndarray, float, np.ndarray]
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """A damped step can be far too short: triple it for as long as the objective falls."""
+    for _ in range(8):
+        trial = x + 3 * (moved[0] - x)
+        reached, gradient = derivatives.joint.value_and_gradient(trial)
+        if not (-math.inf < reached < moved[1] and np.isfinite(gradient).all()):
+            break
+        moved = trial, reached, gradient
+    return moved
 
 
 def _weakest(

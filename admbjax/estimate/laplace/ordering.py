@@ -21,7 +21,7 @@ class Level(NamedTuple):
     start: int
     stop: int
     diagonal: np.ndarray  # (pivot,) slots
-    offsets: np.ndarray  # (pivot + 1,) where each pivot's entries begin
+    blanks: tuple[Any, Any]  # a sparse (pivot, later) matrix of the entries, and its transpose
     pivot: np.ndarray  # (entry,) counted from start
     other: np.ndarray  # (entry,) counted from stop
     slots: np.ndarray  # (entry,)
@@ -110,6 +110,8 @@ def ordering_of(graph: Any) -> Ordering:
 
 
 def _level(ordering: Ordering, keys: np.ndarray) -> Level:
+    from scipy.sparse import csr_array
+
     pivot, other = np.divmod(keys, ordering.order.size)
     start, stop, beside = int(pivot[0]), int(pivot[-1]) + 1, pivot != other
     slots = np.searchsorted(ordering.keys, keys)
@@ -120,8 +122,10 @@ def _level(ordering: Ordering, keys: np.ndarray) -> Level:
     left, right = left[lower_first], right[lower_first]
     target = ordering.slots(ordering.order[other[left]], ordering.order[other[right]])
     offsets, lower = np.append(0, counts.cumsum()), int(np.sum(left >= right))
-    entries = (pivot, other - stop, slots[beside])
-    return Level(start, stop, slots[~beside], offsets, *entries, left, right, target, lower)
+    shape = (stop - start, ordering.order.size - stop)
+    blank = csr_array((np.ones(pivot.size), other - stop, offsets), shape=shape)
+    entries = ((blank, blank.T), pivot, other - stop, slots[beside])
+    return Level(start, stop, slots[~beside], *entries, left, right, target, lower)
 
 
 def _independent(graph: Any) -> np.ndarray:

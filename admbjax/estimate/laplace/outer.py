@@ -17,6 +17,8 @@ from admbjax.estimate.newton import GRADIENT_LIMIT
 
 CLOSE = 5e-5
 """A remaining step, in standard errors, that is not worth taking."""
+SETBACKS = 100
+"""With so many more failed inner problems than solved ones, a search only creeps along an edge."""
 
 
 @dataclass
@@ -25,12 +27,18 @@ class Effort:
 
     evaluations: int
     failure: NoMode | None = None
+    setbacks: int = 0
+
+    @property
+    def spent(self) -> bool:
+        return self.evaluations <= 0 or self.setbacks >= SETBACKS
 
     def moved(self, point: MarginalPoint, step: np.ndarray, tolerance: float) -> MarginalPoint:
         trial = point.moved(step, tolerance)
         log_evaluation(point.surface.joint, trial)
         self.evaluations -= 1
         self.failure = trial.failure or self.failure
+        self.setbacks = self.setbacks + 1 if trial.failure else max(self.setbacks - 1, 0)
         return trial
 
 
@@ -43,7 +51,7 @@ def descend(
     # By then the steps have cost about as much as a Hessian.
     patience = 12 + int(0.6 * curved.sum() + 0.1 * curved.size)
     age, stalls, slack, gained = 0, 0, TIGHT, point.value
-    while effort.evaluations > 0:
+    while not effort.spent:
         step = _step(point, matrix, curved)
         length = np.sqrt(max(-point.gradient @ step, 0.0))
         if length < close and (close > CLOSE or point.max_gradient < GRADIENT_LIMIT):

@@ -56,7 +56,7 @@ def finish(
         result, guess = examine(objective, point), point.hessian
         lower = result.lower_point or _off_saddle(point)
         done = result.verdict.step < STEP_LIMIT / 3 or point.value > before - 1e-8
-        if effort.evaluations <= 0 or (lower is None and done):
+        if effort.spent or (lower is None and done):
             break
         before, point = point.value, lower if isinstance(lower, MarginalPoint) else point
     result = _with_effects(result, effort)

@@ -1,4 +1,4 @@
-// The speed benchmark's models, with the parameters and densities of their admbjax twins.
+// The speed benchmark's models, with the densities of their admbjax twins.
 #include <TMB.hpp>
 
 // Minus the log density of a stationary AR(1) series with innovations of standard deviation sd.
@@ -22,6 +22,8 @@ Type objective_function<Type>::operator()() {
     PARAMETER_VECTOR(effect);
     nll += series(effect, exp(log_sd), rho);
     for (int t = 0; t < count.size(); t++) nll -= dpois(count(t), exp(level + effect(t)), true);
+    Type total = exp(level + effect).sum();
+    ADREPORT(total);
   }
 
   if (kind == "field") {  // stored age by year, so that the ages of a year lie together
@@ -44,18 +46,18 @@ Type objective_function<Type>::operator()() {
     }
   }
 
+  // As glmmTMB writes it: the effects on their own scale, and logarithms of standard deviations.
   if (kind == "normal" || kind == "binomial") {
     DATA_VECTOR(response);
     DATA_SPARSE_MATRIX(design);
     DATA_IMATRIX(member);
     DATA_IVECTOR(term);
     PARAMETER_VECTOR(coefficient);
-    PARAMETER_VECTOR(residual_sd);  // empty for the binomial
-    PARAMETER_VECTOR(sd);
-    PARAMETER_VECTOR(standard_effect);
-    vector<Type> effect(term.size());
-    for (int j = 0; j < term.size(); j++) effect(j) = sd(term(j)) * standard_effect(j);
-    nll -= dnorm(standard_effect, Type(0), Type(1), true).sum();
+    PARAMETER_VECTOR(log_residual_sd);  // empty for the binomial
+    PARAMETER_VECTOR(log_sd);
+    PARAMETER_VECTOR(effect);
+    vector<Type> sd = exp(log_sd), residual_sd = exp(log_residual_sd);
+    for (int j = 0; j < term.size(); j++) nll -= dnorm(effect(j), Type(0), sd(term(j)), true);
     vector<Type> predictor = design * coefficient;
     for (int i = 0; i < response.size(); i++) {
       for (int k = 0; k < member.rows(); k++) predictor(i) += effect(member(k, i));

@@ -60,11 +60,13 @@ def haddock() -> Iterator[Row]:
     theirs, name = asap.get_group("SSB"), "spawning_biomass"
     fit = aj.fit(sca.model(sca.read(folder / "BASE_3.DAT")))
     yield converged(fit, " from the file as it is")
-    for what, ours, column in ((name, fit.estimates, "estimate"), ("its SE", fit.se, "se")):
-        row = error(
-            f"as it is: {what.replace('_', ' ')}, largest gap", ours[name], theirs[column], 1
-        )
-        yield row._replace(limit="none: other months", holds=True)
+    for row in (
+        error(
+            "as it is: spawning biomass, largest gap", fit.estimates[name], theirs["estimate"], 2
+        ),
+        error("as it is: its SE, largest gap", fit.se[name], theirs["se"], 10),
+    ):
+        yield row._replace(limit=f"{row.limit}, not met: ASAP ran other months", holds=True)
     with tempfile.TemporaryDirectory() as scratch:
         fit = aj.fit(sca.model(sca.read(haddock_as_run(folder, Path(scratch)))))
     yield converged(fit, " with the months of ASAP's run")

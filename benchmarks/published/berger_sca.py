@@ -96,7 +96,7 @@ def sensitivity_table(fits: Mapping[str, aj.Fit], long: bool) -> Table:
         for title, variant in BEST.items():
             model = fits[variant].model
             changes = {k: factor * value for k, value in model.data.items() if k.endswith(ending)}
-            fit = aj.fit(model.with_data(changes))
+            fit = fits[variant].refit(changes)
             millions = fit.estimates["abundance"][-1] / 1e6 if fit.converged else np.nan
             published = x[f"{title}_abundance_2008_millions"]
             rows.append(Row(f"{item}: {title} abundance", published, millions))

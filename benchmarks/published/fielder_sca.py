@@ -22,6 +22,7 @@ PERCENT = (
     "A dash is a run that did not converge."
 )
 LOG_M, PRIOR_SD = "log_natural_mortality", 0.2
+CHANCE, NARROWER = "Within three sampling errors.", "The aim is an upper limit."
 
 
 def tables(long: bool) -> Iterator[Table]:
@@ -36,7 +37,7 @@ def tables(long: bool) -> Iterator[Table]:
     yield dic_table(draws)
     yield weights_table(fits["by_age"])
     yield assumptions_table(fits["by_age"], data)
-    yield integrated_table(fits["by_age"], 100 if long else 10)
+    yield integrated_table(fits["by_age"], 100 if long else 20)
 
 
 def printed(number: int) -> pd.DataFrame:
@@ -120,29 +121,25 @@ def assumptions_table(fit: aj.Fit, data: sca.Data) -> Table:
 
 
 def integrated_table(truth: aj.Fit, replicates: int) -> Table:
-    m, fits = float(truth.estimates["natural_mortality"][0].mean()), []
-    for seed in range(replicates):
-        model = integrated_model(truth, seed, prior_median=m * (1.3, 0.7)[seed % 2])
-        fits.append(aj.fit(model))
-    logs, se = np.array([(x.estimates[LOG_M], x.se[LOG_M]) for x in fits], float).T
+    m = float(truth.estimates["natural_mortality"][0].mean())
+    models = [integrated_model(truth, seed, m * (1.3, 0.7)[seed % 2]) for seed in range(replicates)]
+    refits = aj.fit(models[0]).refit_many(models, se=True)
+    logs, se = np.where(refits.converged, refits.estimates[LOG_M], np.nan), refits.se[LOG_M]
     covered = np.mean(np.abs(logs - np.log(m)) < 1.96 * se)
-    least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / replicates)
+    by_chance, width = (
+        abs(covered - 0.95) < 3 * np.sqrt(0.95 * 0.05 / replicates),
+        se.max() / PRIOR_SD,
+    )
     rows = [
         Row("mean estimate over the truth", 1, np.exp(logs).mean() / m),
-        _within("share of 95% intervals that cover it", 0.95, covered, covered > least),
-        _within(
-            "widest interval over the prior's", 0.5, se.max() / PRIOR_SD, se.max() < PRIOR_SD / 2
-        ),
+        Row("share of 95% intervals that cover it", 0.95, covered, CHANCE if by_chance else ""),
+        Row("widest interval over the prior's", 0.5, width, NARROWER if width < 0.5 else ""),
     ]
     note = (
         f"{replicates} sets of catches and tags from one known stock, with the prior's median 30% "
         "above or below the truth. The first column is the aim."
     )
-    return Table("Natural mortality in the integrated model", SIMULATED, rows, 0.05, note)
-
-
-def _within(item: str, aim: float, ours: float, holds: bool) -> Row:
-    return Row(item, aim, ours, "Within its limit." if holds else "")
+    return Table("Natural mortality in the integrated model", SIMULATED, rows, 0.01, note)
 
 
 def integrated_model(truth: aj.Fit, seed: int, prior_median: float) -> aj.Model:

@@ -19,9 +19,6 @@ from admbjax.model.components.series import Series
 from admbjax.model.model import Model
 from admbjax.model.weights import weight_in
 
-RUN_ONCE = {"compiler_options": {"xla_backend_optimization_level": 0}}
-"""For a program that takes longer to compile than to run."""
-
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -83,7 +80,7 @@ def fitted(
     model, structure = model or fit.model, fit._search.objective.structure
     names = tuple(k for k, each in model.likelihood.items() if hasattr(each, "residuals"))
     x = structure.parameters.join(fit.estimates if estimates is None else estimates)
-    program = structure.program(_evaluate, names, **RUN_ONCE)
+    program = structure.program(_evaluate, names, use="once")
     parts = jax.tree.map(np.asarray, program(x, structure.pack(model)))
     weights = {name: final_weight(model, name) for name in names}
     return {k: _assemble(model, structure, k, parts[k], w) for k, w in weights.items() if w}

@@ -4,6 +4,8 @@ import tempfile
 
 # Before admbjax is imported: tests keep out of the user's own cache.
 os.environ.setdefault("ADMBJAX_CACHE", os.path.join(tempfile.gettempdir(), "admbjax-tests"))  # noqa: PTH118
+# Nearly all of a test's time is compilation. tests/estimate/test_programs.py covers the default.
+os.environ.setdefault("ADMBJAX_COMPILE", "quick")
 
 import jax
 import pytest

@@ -29,8 +29,8 @@ PUBLIC = {
     """,
 }
 LAYERS = """
-    errors runtime files model estimate posterior fitted plots diagnostics report saved admb
-    loading cli
+    errors runtime files model estimate posterior fitted plots diagnostics report runs saved
+    admb loading cli
 """.split()  # noqa: SIM905
 
 

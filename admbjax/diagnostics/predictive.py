@@ -12,7 +12,7 @@ from jax import Array
 from admbjax.diagnostics import common
 from admbjax.errors import ModelError
 from admbjax.estimate.structure import Data, Structure
-from admbjax.fitted import RUN_ONCE, fitted
+from admbjax.fitted import fitted
 from admbjax.model.values import Values
 from admbjax.plots.canvas import canvas, literal
 from admbjax.posterior.result import Posterior
@@ -86,7 +86,7 @@ def posterior_predictive(
     x = posterior.draws.flat[..., : structure.parameters.size].reshape(
         -1, structure.parameters.size
     )
-    program, data = structure.program(_statistics, **RUN_ONCE), structure.pack(fit.model)
+    program, data = structure.program(_statistics, use="once"), structure.pack(fit.model)
     results = []
     with progress_bar(draws, "replicates", progress) as bar:
         for i, each in zip(np.linspace(0, len(x) - 1, draws).astype(int), seeds, strict=True):

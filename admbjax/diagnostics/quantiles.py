@@ -12,7 +12,7 @@ from jax import Array
 
 from admbjax.estimate.result import Fit
 from admbjax.estimate.structure import Data, Structure
-from admbjax.fitted import RUN_ONCE, Fitted
+from admbjax.fitted import Fitted
 from admbjax.model.components import compositions, counts
 
 SIMULATIONS = 400
@@ -93,7 +93,7 @@ def _by_simulation(fit: Fit, each: Fitted, rng: np.random.Generator) -> tuple[An
     if not hasattr(each.component, "simulate") or np.isnan(each.observed).all():
         return np.nan, np.nan
     structure = fit._search.objective.structure
-    program = structure.program(_draw, each.name, **RUN_ONCE)
+    program = structure.program(_draw, each.name, use="once")
     x, data = structure.parameters.join(fit.estimates), structure.pack(fit.model)
     below, equal = np.zeros(each.observed.shape), np.ones(each.observed.shape)
     for seed in rng.integers(2**62, size=SIMULATIONS):

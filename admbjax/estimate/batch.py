@@ -1,84 +1,47 @@
-"""Many searches in each call of a compiled program.
+"""Many searches at once: in turn on a processor, and in lockstep on an accelerator."""
 
-For a small model, a call costs more than the arithmetic in it.
-"""
-
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
-from jax import lax
 
-from admbjax.estimate import objective as programs
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.point import Point
-from admbjax.estimate.quasi_newton import loop, unpacked
+from admbjax.estimate.programs import prepare
+from admbjax.estimate.quasi_newton import End, loop
 from admbjax.estimate.restart import Leg
-from admbjax.estimate.structure import Outputs, Structure
-from admbjax.runtime import in_parallel
-
-_compiling = threading.Lock()
+from admbjax.estimate.search import descend
+from admbjax.estimate.structure import Inputs, Structure
+from admbjax.runtime import on_cpu
 
 
 def batch_size(objective: Objective) -> int:
-    """Replicates in a call: enough to hide its cost, and few enough to pad cheaply."""
-    structure = objective.structure
-    numbers = structure.parameters.size**2 + structure.reported.size + structure.points.size
-    return int(np.clip(2**18 // (numbers + objective.inputs.data.floats.size), 1, 16))
+    """Replicates in a thread's task, or in one call on an accelerator."""
+    if on_cpu():
+        return 4
+    numbers = objective.start.size**2 + objective.structure.cost
+    return int(np.clip(2**25 // numbers, 1, 256))
 
 
 def descend_together(legs: Sequence[Leg], evaluations: int) -> list[Point]:
     """Where the quasi-Newton loop ends, for up to `batch_size` legs of one structure."""
-    if not legs:
-        return []
-    objectives, starts, inverses = zip(*legs, strict=True)
-    ends = _run(loop, objectives, starts, inverses, [evaluations] * len(legs))
-    return [unpacked(*pair)[0] for pair in zip(objectives, ends, strict=False)]
+    if on_cpu() or not legs:
+        # In lockstep, every search would take as long as the slowest.
+        return [descend(*leg, evaluations)[0] for leg in legs]
+    first = legs[0].objective
+    rows = [(np.append(x, (evaluations, 0.0)), inverse, each.inputs) for each, x, inverse in legs]
+    rows += rows[:1] * (batch_size(first) - len(rows))
+    arguments = jax.tree.map(lambda *leaves: np.array(leaves), *rows)
+    ends = map(End.of, np.asarray(first.structure.program(_in_lockstep)(*arguments)))
+    return [
+        Point(leg.objective, end.x, end.value, end.gradient[leg.objective.free])
+        for leg, end in zip(legs, ends, strict=False)
+    ]
 
 
-def evaluate_together(
-    objectives: Sequence[Objective], points: Sequence[Point], hessian: bool
-) -> list[Outputs]:
-    """The outputs at each point. With `hessian`, each point is also given its Hessian."""
-    x = [point.x for point in points]
-    if hessian:
-        blocks = objectives[0].blocks(np.arange(x[0].size))
-        rows = [_run(programs.hessian_rows, objectives, x, [block] * len(x)) for block in blocks]
-        for point, matrix in zip(points, np.concatenate(rows, axis=1), strict=False):
-            among_free = matrix[np.ix_(point.surface.free, point.surface.free)]
-            vars(point)["hessian"] = (among_free + among_free.T) / 2
-    outputs = _run(programs.outputs, objectives, x)
-    return [Outputs(*(part[i] for part in outputs)) for i in range(len(x))]
-
-
-def compile_batch(objective: Objective, hessian: bool) -> None:
-    """Compile side by side, while any other thread that needs the programs waits."""
-    x = objective.start
-    jobs: dict[Any, Any] = {loop: ([x], [np.eye(x.size)], [1]), programs.outputs: ([x],)}
-    if hessian:
-        jobs[programs.hessian_rows] = ([x], [next(objective.blocks(np.arange(x.size)))])
-
-    def compile_all() -> None:
-        list(in_parallel(lambda function: _run(function, [objective], *jobs[function]), jobs))
-
-    with _compiling:
-        objective.structure.kept((compile_batch, hessian), compile_all)
-
-
-def _run(function: Callable[..., Any], objectives: Sequence[Objective], *lists: Any) -> Any:
-    """`function` on each objective's arguments, padded to `batch_size` with the first's."""
-    padding = batch_size(objectives[0]) - len(objectives)
-    rows = list(zip(*lists, [objective.inputs for objective in objectives], strict=True))
-    arguments = jax.tree.map(lambda *leaves: np.array(leaves), *rows, *rows[:1] * padding)
-    return jax.tree.map(np.asarray, objectives[0].structure.program(_each, function)(*arguments))
-
-
-def _each(structure: Structure, function: Callable[..., Any], *arguments: Any) -> Any:
-    one = partial(function, structure)
-    if jax.default_backend() != "cpu":
-        return jax.vmap(one)(*arguments)
-    # In lockstep, every search would take as long as the slowest.
-    return lax.map(lambda each: one(*each), arguments)
+def _in_lockstep(structure: Structure, starts: Any, inverses: Any, inputs: Inputs) -> Any:
+    return jax.vmap(partial(loop, structure))(
+        starts, inverses, jax.vmap(partial(prepare, structure))(inputs)
+    )

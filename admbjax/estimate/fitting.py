@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from admbjax.errors import ConvergenceWarning, ModelError, suggest
+from admbjax.estimate import lbfgs
 from admbjax.estimate.laplace import search as laplace
 from admbjax.estimate.objective import Objective, objective_of
 from admbjax.estimate.result import Fit, fit_from
@@ -47,7 +48,7 @@ def fit(
 def from_start(objective: Objective, solver: str, hessian: bool, evaluations: int) -> Examined:
     if objective.inner.size:
         return laplace.search(objective, hessian, evaluations)
-    compile_programs(objective)
+    compile_programs(objective, se=hessian, meanwhile=lbfgs.library if solver == "jaxopt" else None)
     result = search(objective, SOLVERS[solver], evaluations)
     if hessian:
         return result

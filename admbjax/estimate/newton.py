@@ -9,6 +9,8 @@ GRADIENT_LIMIT = 1e-4
 """ADMB's limit on the largest gradient."""
 CLOSE = 1e-6
 """A remaining step, in standard errors, that is not worth taking."""
+SAME_HESSIAN = 3e-5
+"""A step, in standard errors, over which the Hessian changes too little to compute again."""
 DAMPINGS = (0.0, *10.0 ** np.arange(-8, 9))
 
 
@@ -21,7 +23,9 @@ def newton(point: Point, steps: int = 50) -> Point:
         better = None if _finished(point, point, factor) else _damped_step(point, factor)
         if better is None and (better := _leave_saddle(point)) is None:
             break
-        point = _chord_steps(point, better, factor)
+        base, point = point, _chord_steps(point, better, factor)
+        if base.curvature.least >= WEAK and _remaining(base, base, factor) < SAME_HESSIAN:
+            point.adopt(base.hessian)
     return point
 
 

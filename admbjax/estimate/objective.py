@@ -7,20 +7,22 @@ from functools import cached_property
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from admbjax.errors import ModelError
+from admbjax.estimate import programs
 from admbjax.estimate.labelling import check_axes, unmasked_points
+from admbjax.estimate.quasi_newton import End, loop
 from admbjax.estimate.structure import Inputs, Outputs, Structure, structure_of
 from admbjax.model.axes import masked
 from admbjax.model.model import Model
 from admbjax.model.parameter import balanced
 from admbjax.model.weights import weight_in
+from admbjax.runtime import cores, cores_to_spare, in_parallel
 
 LAST = 2**31
 """Stands for the last phase, whatever its number."""
+WORTH_THREADS = 2e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,10 @@ class Objective:
     def on_device(self) -> Inputs:
         return jax.device_put(self.inputs)
 
+    @cached_property
+    def prepared(self) -> programs.Prepared:
+        return self.structure.program(programs.prepare, use="once")(self.inputs)
+
     def at(self, x: np.ndarray, phase: int | None = None) -> "Objective":
         """This objective, perhaps in another phase, with its dependent deviations chosen for x."""
         phase = self.phase if phase is None else phase
@@ -92,14 +98,36 @@ class Objective:
     def complete(self, x: np.ndarray) -> np.ndarray:
         return self.structure.complete(x, self.inputs.dependent, np)
 
+    def embedded(self, matrix: np.ndarray) -> np.ndarray:
+        """A matrix over the free elements as one over all elements."""
+        full = np.zeros((self.start.size,) * 2)
+        full[np.ix_(self.free, self.free)] = matrix
+        return full
+
     def size(self, x: np.ndarray) -> np.ndarray:
         """A typical magnitude of each element, for when curvature gives none."""
         size = np.maximum(np.abs(x), np.abs(self.start))
         return np.minimum(np.where(size > 0, size, 1.0), self.upper - self.lower)
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        both = np.asarray(self.structure.program(_value_and_gradient)(x, self.on_device))
+        if self._by_loop:
+            end = self.descend(x, self.structure.kept("held", self._all_held), 1)
+            return end.value, end.gradient
+        both = np.asarray(self.structure.program(programs.both)(x, self.prepared))
         return float(both[0]), both[1:]
+
+    def descend(self, x: np.ndarray, inverse: Any, limit: int, enough: float = 0.0) -> End:
+        """Run the compiled solver; see `quasi_newton.loop`."""
+        program = self.structure.program(loop)
+        return End.of(np.asarray(program(np.append(x, (limit, enough)), inverse, self.prepared)))
+
+    @cached_property
+    def _by_loop(self) -> bool:
+        """Whether one turn of the compiled solver is as cheap as a program for the gradient."""
+        return self.start.size <= 300 and self.structure.light and not self.integrated.any()
+
+    def _all_held(self) -> Any:
+        return jax.device_put(np.zeros((self.start.size,) * 2))
 
     def value(self, x: np.ndarray) -> float:
         """The objective, and infinity wherever it or its gradient is not finite."""
@@ -108,34 +136,44 @@ class Objective:
 
     def hessian(self, x: np.ndarray) -> np.ndarray:
         """The exact Hessian among the free elements."""
-        program = self.structure.program(hessian_rows)
-        blocks = [program(x, rows, self.on_device) for rows in self.blocks(self.free)]
-        matrix = np.concatenate(blocks or [np.zeros((0, x.size))])[: self.free.size, self.free]
+        matrix = self.hessian_rows(x, self.free)[:, self.free]
         return (matrix + matrix.T) / 2
 
+    def hessian_rows(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        blocks = self._in_blocks(programs.hessian_rows, x, rows)
+        return np.concatenate([np.zeros((0, x.size)), *blocks])
+
     def outputs(self, x: np.ndarray) -> Outputs:
-        return Outputs(*map(np.asarray, self.structure.program(outputs)(x, self.on_device)))
+        program = self.structure.program(programs.outputs, use="once")
+        return Outputs(*map(np.asarray, program(x, self.prepared)))
 
     def slopes(self, x: np.ndarray, directions: np.ndarray) -> Iterator[np.ndarray]:
         """The reported quantities' slopes along each row of `directions`, some rows at a time."""
-        program, left = self.structure.program(_slopes), len(directions)
-        for block in self.blocks(directions):
-            yield np.asarray(program(x, block, self.on_device))[:left]
-            left -= len(block)
+        return self._in_blocks(programs.slopes, x, directions)
+
+    def _in_blocks(self, function: Any, x: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """Blocks are padded to one height, so that one program serves any number of rows."""
+        program, prepared = self.structure.program(function), self.prepared
+
+        def block(own: np.ndarray) -> np.ndarray:
+            padded = own[np.minimum(np.arange(self.height), len(own) - 1)]
+            return np.asarray(program(x, padded, len(own), prepared))[: len(own)]
+
+        shared = cores_to_spare() and len(rows) * self.structure.cost > WORTH_THREADS
+        at_once = cores() if shared else 1
+        rounds = math.ceil(len(rows) / (at_once * self.height))
+        for turn in np.array_split(rows, rounds) if rounds else ():
+            parts = np.array_split(turn, min(at_once, len(turn)))
+            yield from (in_parallel if shared else map)(block, parts)
 
     @cached_property
     def height(self) -> int:
         """How many directions a program takes at a time."""
         structure = self.structure
         elements, width = structure.parameters.size, structure.reported.size + structure.points.size
-        tallest = int(np.clip(2**21 // width, 1, 64))
+        tallest = int(np.clip(2**21 // width, 1, 100))
         tallest = min(tallest, 16) if self.integrated.any() else tallest
         return math.ceil(elements / math.ceil(elements / tallest))
-
-    def blocks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """`rows` in padded blocks of one height, so that one program serves any number of them."""
-        for first in range(0, len(rows), self.height):
-            yield rows[np.minimum(np.arange(first, first + self.height), len(rows) - 1)]
 
 
 def objective_of(model: Model, structure: Structure | None = None) -> Objective:
@@ -188,25 +226,3 @@ def _dependent(structure: Structure, room: np.ndarray) -> np.ndarray:
         chosen = np.arange(rows.shape[1]) == rows.argmax(axis=1)[:, None]
         dependent[part] = (chosen & (rows > -1)).ravel()
     return dependent
-
-
-def _value_and_gradient(structure: Structure, x: Array, inputs: Inputs) -> Array:
-    value, gradient = jax.value_and_grad(structure.objective)(x, inputs)
-    return jnp.concatenate([value[None], gradient])  # one transfer, not two
-
-
-def hessian_rows(structure: Structure, x: Array, rows: Array, inputs: Inputs) -> Array:
-    directions = (rows[:, None] == jnp.arange(x.size)).astype(float)
-    return _along(lambda x: jax.grad(structure.objective)(x, inputs), x, directions)
-
-
-def outputs(structure: Structure, x: Array, inputs: Inputs) -> Outputs:
-    return structure.outputs(x, inputs)
-
-
-def _slopes(structure: Structure, x: Array, directions: Array, inputs: Inputs) -> Array:
-    return _along(lambda x: structure.outputs(x, inputs).reported, x, directions)
-
-
-def _along(function: Any, x: Array, directions: Array) -> Array:
-    return jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])(directions)

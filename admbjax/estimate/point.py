@@ -8,6 +8,8 @@ import numpy as np
 
 from admbjax.estimate.curvature import Curvature
 
+GUIDE_DAMPINGS = (1e-3, 0.03, 0.3)
+
 
 class Surface(Protocol):
     """What Newton's method needs of an objective."""
@@ -44,6 +46,10 @@ class Point:
     @cached_property
     def hessian(self) -> np.ndarray:
         return self.surface.hessian(self.x)
+
+    def adopt(self, hessian: np.ndarray) -> None:
+        """Take this Hessian in place of computing one."""
+        vars(self)["hessian"] = hessian
 
     @cached_property
     def size(self) -> np.ndarray:
@@ -85,6 +91,32 @@ class Point:
     def curvature(self) -> Curvature:
         """Among the elements that are not on a bound."""
         return self.curvature_among(~self.on_bound)
+
+    @cached_property
+    def unit(self) -> np.ndarray:
+        """A length for each element over which the objective changes by about 1.
+
+        It comes from the curvature, so that the user's choice of units does not matter. Near an
+        inflection that is no guide, and the slope keeps the first step within ten times the size.
+        """
+        bend = np.nan_to_num(np.abs(np.diag(self.hessian)), posinf=0.0)
+        bend = np.maximum(bend, np.abs(self.gradient) / (10 * self.size))
+        unit = np.where(bend > 1e-200, np.maximum(bend, 1e-200) ** -0.5, self.size)
+        return np.minimum(unit, self.room[1] - self.room[0])
+
+    @cached_property
+    def guide(self) -> np.ndarray:
+        """F, where F F' is a cautious inverse Hessian for a search to begin with."""
+        from scipy.linalg import lapack
+
+        apart = self.pressing | self.pressing[:, None] | ~np.isfinite(self.hessian)
+        scaled = np.where(apart, 0.0, self.hessian * self.unit * self.unit[:, None])
+        for damping in GUIDE_DAMPINGS:
+            np.fill_diagonal(scaled, 1 + damping)
+            root, failed = lapack.dpotrf(scaled)
+            if not failed:
+                return self.unit[:, None] * lapack.dtrtri(root)[0]
+        return np.diag(self.unit)
 
     def curvature_among(self, kept: np.ndarray) -> Curvature:
         hessian = self.hessian if kept.all() else self.hessian[np.ix_(kept, kept)]

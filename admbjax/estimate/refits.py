@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from admbjax.errors import DataError, ModelError
-from admbjax.estimate.batch import batch_size, compile_batch, descend_together, evaluate_together
+from admbjax.estimate.batch import batch_size, descend_together
 from admbjax.estimate.fitting import EVALUATIONS, announced, from_start
 from admbjax.estimate.laplace import search as laplace
 from admbjax.estimate.named import Named
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.point import Point
-from admbjax.estimate.quasi_newton import descend
 from admbjax.estimate.restart import Restart
 from admbjax.estimate.result import Fit, component_totals, fit_from
-from admbjax.estimate.search import SOLVERS, finish
-from admbjax.estimate.structure import Outputs, Structure
+from admbjax.estimate.search import SOLVERS, descend, finish
+from admbjax.estimate.start import compile_programs
+from admbjax.estimate.structure import Structure
 from admbjax.estimate.verdict import Examined, by_gradient, examine, plainly_converged
 from admbjax.model.model import Model
 from admbjax.runtime import in_parallel, progress_bar, small_matrices
@@ -87,7 +88,7 @@ def refit_many(
         with np.errstate(all="ignore"):
             restart = Restart(fit._search, options.warm)
         # With random effects much of the work is in Python, where threads only contend.
-        each_batch = map if base.inner.size else in_parallel
+        each_batch = map if base.inner.size else partial(in_parallel, spread=True)
         for batch in each_batch(lambda each: _refit_batch(restart, each, options), batches):
             rows += batch
             bar.update(len(batch))
@@ -131,24 +132,24 @@ def _refit_batch(restart: Restart, variants: list[Any], options: Options) -> lis
         except (ModelError, DataError) as error:
             rows[i] = _Row(f"REFUSED: {error}")
     for group in groups.values():
-        compile_batch(next(iter(group.values())), options.hessian)
+        compile_programs(next(iter(group.values())), options.hessian, options.se)
         early = {i: leg for i, each in group.items() if (leg := restart.steering_leg(each))}
         reached = descend_together(list(early.values()), restart.evaluations)
         starts = {i: early[i].objective.complete(p.x) for i, p in zip(early, reached, strict=True)}
         legs = [restart.leg(objective, starts.get(i)) for i, objective in group.items()]
         points = descend_together(legs, restart.evaluations)
-        results = evaluate_together(list(group.values()), points, options.hessian)
-        for (i, objective), point, outputs in zip(group.items(), points, results, strict=True):
-            rows[i] = _row(objective, point, outputs, options)
+        for (i, objective), point in zip(group.items(), points, strict=True):
+            rows[i] = _row(objective, point, options)
     return [rows[i] for i in range(len(variants))]
 
 
-def _row(objective: Objective, point: Point, outputs: Outputs, options: Options) -> _Row:
+def _row(objective: Objective, point: Point, options: Options) -> _Row:
     if options.se or not plainly_converged(point, options.hessian):
         try:
             return _examined_row(_settle(objective, point, options.hessian), options.se)
         except (ModelError, DataError) as error:
             return _Row(f"REFUSED: {error}")
+    outputs = objective.outputs(point.x)
     totals = component_totals(objective, outputs.pointwise)
     return _Row(CONVERGED, point.value, point.max_gradient, totals, outputs.reported)
 
@@ -164,7 +165,7 @@ def _plain(restart: Restart, objective: Objective, hessian: bool) -> Examined:
     start = None
     if early := restart.steering_leg(objective):
         start = early.objective.complete(descend(*early, restart.evaluations)[0].x)
-    point, _, _ = descend(*restart.leg(objective, start), restart.evaluations)
+    point, _ = descend(*restart.leg(objective, start), restart.evaluations)
     return _settle(objective, point, hessian)
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from admbjax.errors import ModelError
 from admbjax.estimate.objective import LAST, Objective, objective_of
 from admbjax.estimate.point import Point
-from admbjax.estimate.quasi_newton import embedded
-from admbjax.estimate.search import steering_phase, units
+from admbjax.estimate.search import steering_phase
 from admbjax.estimate.structure import signature
 from admbjax.estimate.verdict import Examined
 from admbjax.model.model import Model
@@ -91,7 +90,7 @@ def _key(objective: Objective) -> tuple[int, bytes, bytes]:
 
 
 def _inverse(objective: Objective, point: Point) -> np.ndarray:
-    inverse, inside = np.diag(units(point) ** 2), ~point.on_bound
+    inverse, inside = np.diag(point.unit**2), ~point.on_bound
     factor = point.curvature.factor()
     inverse[np.ix_(inside, inside)] = factor @ factor.T
-    return embedded(objective, inverse)
+    return objective.embedded(inverse)

@@ -9,19 +9,31 @@ from admbjax.estimate import lbfgs
 from admbjax.estimate.newton import newton
 from admbjax.estimate.objective import LAST, Objective
 from admbjax.estimate.point import Point
-from admbjax.estimate.quasi_newton import descend, embedded
 from admbjax.estimate.start import check_start
 from admbjax.estimate.verdict import Examined, examine
 
-Solver = Callable[[Objective, Point, np.ndarray, int], tuple[Point, int, bool]]
+Solver = Callable[[Objective, Point, int, float], tuple[Point, int, bool]]
+"""From a point, a limit on evaluations and a step that may remain, in standard errors, to
+(the point reached, the evaluations used, whether progress had ceased)."""
 RESTARTS = 4
+ROUNDS = 25
+ROUGH = 0.03
+"""The step that may remain at the end of an early phase, in standard errors."""
+
+
+def descend(
+    objective: Objective, x: np.ndarray, inverse: np.ndarray, evaluations: int, enough: float = 0.0
+) -> tuple[Point, int]:
+    """(Where the compiled solver ends, the evaluations used)."""
+    end = objective.descend(x, inverse, evaluations, enough)
+    return Point(objective, end.x, end.value, end.gradient[objective.free]), end.evaluations
 
 
 def _compiled(
-    objective: Objective, start: Point, unit: np.ndarray, evaluations: int
+    objective: Objective, start: Point, evaluations: int, enough: float
 ) -> tuple[Point, int, bool]:
-    limit = min(evaluations, 200 + 5 * unit.size)
-    point, used, _ = descend(objective, start.x, embedded(objective, np.diag(unit**2)), limit)
+    limit, root = min(evaluations, 200 + 5 * objective.free.size), start.guide
+    point, used = descend(objective, start.x, objective.embedded(root @ root.T), limit, enough)
     return point, used, used < limit
 
 
@@ -45,27 +57,36 @@ def steering_phase(objective: Objective) -> int | None:
 
 def search(objective: Objective, solver: Solver, evaluations: int) -> Examined:
     """From the model's starts to its mode. `evaluations` limits the solver in each phase."""
-    x, ends = objective.start, {}
+    x, ends, earlier = objective.start, {}, None
     check_start(objective, x)
     for phase in phase_numbers(objective)[:-1]:
         early = objective.at(x, phase)
-        point, _ = _solve(early, x, solver, evaluations)
+        earlier = _begun(early, x, earlier)
+        point, _ = _solve(early, earlier, solver, evaluations, ROUGH)
         # A component with no weight so far can be NaN where this phase ended.
         reached = early.complete(point.x)
         x = reached if np.isfinite(objective.at(reached).value(reached)) else x
         ends[phase] = x
-    return replace(finish(objective, x, solver, evaluations), ends=ends)
+    return replace(finish(objective, x, solver, evaluations, earlier), ends=ends)
 
 
-def finish(objective: Objective, x: np.ndarray, solver: Solver, evaluations: int) -> Examined:
+def finish(
+    objective: Objective,
+    x: np.ndarray,
+    solver: Solver,
+    evaluations: int,
+    earlier: Point | None = None,
+) -> Examined:
     """The last phase from x, begun again for as long as that finds a lower point."""
     before, left = np.inf, evaluations
     for _ in range(RESTARTS):
         objective = objective.at(x, LAST)
-        point, used = _solve(objective, x, solver, left)
+        point, used = _solve(objective, _begun(objective, x, earlier), solver, left)
+        if not used or np.array_equal(point.x, x):
+            point = Point.at(objective, x)  # whose Hessian is its own
         if (left := left - used) <= 0:
             return out_of_evaluations(examine(objective, point), evaluations)
-        result = examine(objective, newton(point))
+        result, earlier = examine(objective, newton(point)), None
         stuck = result.point.value > before - 1e-8
         if result.lower_point is None and (result.at_rest or stuck):
             break
@@ -73,28 +94,32 @@ def finish(objective: Objective, x: np.ndarray, solver: Solver, evaluations: int
     return result
 
 
+def _begun(objective: Objective, x: np.ndarray, earlier: Point | None) -> Point:
+    """A phase's first point. If few elements are new, the rest keep their earlier curvature."""
+    point, free = Point.at(objective, x), objective.free
+    if earlier is None or not earlier.usable or not isinstance(earlier.surface, Objective):
+        return point
+    old, was = np.isin(free, earlier.surface.free), earlier.surface.inputs
+    alike = np.array_equal(was.dependent, objective.inputs.dependent)
+    if alike and np.array_equal(was.weights, objective.inputs.weights) and old.mean() > 0.9:
+        hessian = np.empty((free.size,) * 2)
+        hessian[np.ix_(old, old)] = earlier.hessian
+        hessian[~old] = objective.hessian_rows(x, free[~old])[:, free]
+        hessian[:, ~old] = hessian[~old].T
+        point.adopt(hessian)
+    return point
+
+
 def _solve(
-    objective: Objective, x: np.ndarray, solver: Solver, evaluations: int
+    objective: Objective, point: Point, solver: Solver, evaluations: int, enough: float = 0.0
 ) -> tuple[Point, int]:
-    point, total, settled = Point.at(objective, x), 0, not objective.free.size
-    for _ in range(10):
+    total, settled = 0, not objective.free.size
+    for _ in range(ROUNDS):
         if settled or total >= evaluations or not point.usable:
             break
-        point, used, settled = solver(objective, point, units(point), evaluations - total)
+        point, used, settled = solver(objective, point, evaluations - total, enough)
         total += used
     return point, total
-
-
-def units(point: Point) -> np.ndarray:
-    """A length for each free element over which the objective changes by about 1.
-
-    It comes from the curvature, so that the user's choice of units does not matter. Near an
-    inflection that is no guide, and the slope keeps the first step within ten times the size.
-    """
-    bend = np.nan_to_num(np.abs(np.diag(point.hessian)), posinf=0.0)
-    bend = np.maximum(bend, np.abs(point.gradient) / (10 * point.size))
-    unit = np.where(bend > 1e-200, np.maximum(bend, 1e-200) ** -0.5, point.size)
-    return np.minimum(unit, point.room[1] - point.room[0])
 
 
 def out_of_evaluations(result: Examined, evaluations: int) -> Examined:

@@ -14,16 +14,20 @@ from admbjax.model.values import user_line
 from admbjax.runtime import in_parallel
 
 
-def compile_programs(objective: Objective) -> None:
-    """Compile side by side what every fit needs, once for each structure."""
+def compile_programs(
+    objective: Objective, hessian: bool = True, se: bool = True, meanwhile: Any = None
+) -> None:
+    """Compile side by side what a fit needs, once for each structure, the longest first."""
     x = objective.start
     jobs: list[Callable[[], Any]] = [
-        lambda: objective.hessian(x),
+        *[lambda: objective.hessian_rows(x, np.arange(1))] * hessian,
+        *[meanwhile] * bool(meanwhile),
         lambda: objective.value_and_gradient(x),
-        lambda: list(objective.slopes(x, x[None])),
+        *[lambda: list(objective.slopes(x, x[None]))] * se,
         lambda: objective.outputs(x),
     ]
-    objective.structure.kept(compile_programs, lambda: compile_together(jobs, "twice"))
+    key = compile_programs, hessian, se
+    objective.structure.kept(key, lambda: compile_together(jobs, "twice"))
 
 
 def compile_together(jobs: list[Callable[[], Any]], times: str) -> None:

@@ -8,21 +8,26 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, ShapeDtypeStruct
 
 from admbjax.errors import ModelError
 from admbjax.estimate.fingerprint import fingerprint
+from admbjax.estimate.graph import graph_of
 from admbjax.estimate.layout import Layout
 from admbjax.model.data import is_static
 from admbjax.model.model import Model
 from admbjax.model.values import Values, pointwise, predictions
+from admbjax.runtime import Use, compiler_options
 
 STRUCTURES_KEPT = 32
+LIGHT = 500
+"""The work in an average step below which compiling well takes longer than a slow fit."""
 
 
 class Data(NamedTuple):
@@ -63,24 +68,32 @@ class Structure:
         self._static = {name: x for name, x in model.data.items() if name not in numeric}
         self._predict, self.components = model.predict, model.components
         self._programs: dict[Hashable, Any] = {}
-        # Every program calls this one, so the user's Python runs once.
-        self._evaluate = jax.jit(self._trace)
-        zeros = self.parameters.split(np.zeros(self.parameters.size))
-        jax.eval_shape(self._evaluate, zeros, self.pack(model))
+        self._making: dict[Hashable, Any] = {}
+        x, data = np.zeros(self.parameters.size), self.pack(model)
+        # Every program is made from this graph, so the user's Python runs once.
+        self._graph = graph_of(self._trace, list(self.parameters.split(x).values()), data)
+        self.cost = self._graph.work
+        self.light = self.cost < LIGHT * len(self._graph.steps)
+        inputs = Inputs(data, np.zeros(self.points.size), x > 0, x, x)
+        self.arguments = jax.tree.map(lambda a: ShapeDtypeStruct(a.shape, a.dtype), (x, inputs))
 
     def pack(self, model: Model) -> Data:
         return Data(self._floats.join(model.data), tuple(model.data[k] for k in self._others))
 
-    def program(self, function: Callable[..., Any], *static: Hashable, **options: Any) -> Any:
+    def program(self, function: Callable[..., Any], *static: Hashable, use: Use = "fit") -> Any:
         """`function(self, *static, ...)`, compiled on its first call and kept."""
-        return self.kept(
-            (function, *static), lambda: jax.jit(partial(function, self, *static), **options)
-        )
+        if (key := (function, *static)) not in self._programs:
+            options = compiler_options(use if self.light else "always")
+            made = jax.jit(partial(function, self, *static), compiler_options=options)
+            self._programs.setdefault(key, made)
+        return self._programs[key]
 
     def kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        """`make()`, kept with this structure under `key`."""
+        """`make()`, kept with this structure under `key`. Other threads wait for it."""
         if key not in self._programs:
-            self._programs.setdefault(key, make())
+            with self._making.setdefault(key, threading.RLock()):
+                if key not in self._programs:
+                    self._programs[key] = make()
         return self._programs[key]
 
     def complete(self, x: Any, dependent: Any, xp: Any = jnp) -> Any:
@@ -95,9 +108,10 @@ class Structure:
     def total(self, p: dict[str, Array], inputs: Inputs) -> Array:
         """The objective of parameters by name, so that a derivative can skip some of them."""
         p = self._completed(p, inputs.dependent, jnp)
-        _, densities, _ = self._evaluate(p, inputs.data)
+        densities = self._evaluate(p, inputs.data, 1)
         weights = self.points.split(jnp.asarray(inputs.weights))
-        terms = (jnp.where(w != 0, w * densities[name], 0.0).sum() for name, w in weights.items())
+        pairs = zip(weights.values(), densities, strict=True)
+        terms = (jnp.where(w != 0, w * density, 0.0).sum() for w, density in pairs)
         total = sum(terms, jnp.zeros(()))
         if not self.deviations:
             return total
@@ -108,16 +122,21 @@ class Structure:
 
     def outputs(self, x: Array, inputs: Inputs) -> Outputs:
         p = self._completed(self.parameters.split(jnp.asarray(x)), inputs.dependent, jnp)
-        reported, densities, counts = self._evaluate(p, inputs.data)
-        return Outputs(
-            self.reported.join(reported, jnp),
-            self.points.join(densities, jnp),
-            self.points.join(counts, jnp),
-        )
+        results = iter(self._evaluate(p, inputs.data, 0, 1, 2))
+        layouts = (self.reported, self.points, self.points)
+        return Outputs(*(x.join({k: next(results) for k in x.shapes}, jnp) for x in layouts))
 
     def values(self, x: Array | np.ndarray, data: Data) -> Values:
         """`v`, for a complete parameter vector."""
         return self._values(self.parameters.split(jnp.asarray(x)), data)
+
+    def _evaluate(self, p: dict[str, Array], data: Data, *kinds: int) -> list[Array]:
+        """The arrays of the fields of `Outputs` at these positions."""
+        sizes = [len(each.shapes) for each in (self.reported, self.points, self.points)]
+        wanted = np.isin(np.repeat(range(3), sizes), kinds)
+        graph = self._graph.giving(compress(self._graph.outputs, wanted))
+        results = graph(*(p[name] for name in self.parameters.shapes), *jax.tree.leaves(data))
+        return [jnp.asarray(each) for each in results]
 
     def _completed(self, p: dict[str, Any], dependent: Any, xp: Any) -> dict[str, Any]:
         p, marks = dict(p), self.parameters.split(dependent) if self.deviations else {}
@@ -127,13 +146,12 @@ class Structure:
         return p
 
     def _values(self, p: dict[str, Array], data: Data) -> Values:
-        p = {name: p[name] for name in self.parameters.shapes}  # JAX sorts a dictionary
         others = dict(zip(self._others, map(jnp.asarray, data.others), strict=True))
         given = {**self._floats.split(jnp.asarray(data.floats)), **others, **self._static}
         return Values({**p, **given, **predictions(self._predict, p, given)}, given)
 
-    def _trace(self, p: dict[str, Array], data: Data) -> tuple[dict[str, Array], ...]:
-        v = self._values(p, data)
+    def _trace(self, p: list[Array], data: Data) -> list[Array]:
+        v = self._values(dict(zip(self.parameters.shapes, p, strict=True)), data)
         reported = {
             name: value.astype(float)
             for name, value in v.items()
@@ -143,7 +161,7 @@ class Structure:
         counts = {k: _observations(self.components[k], v, d) for k, d in densities.items()}
         self.shapes = {name: np.shape(value) for name, value in v.items()}
         self.reported, self.points = Layout.of(reported), Layout.of(densities)
-        return reported, densities, counts
+        return [*reported.values(), *densities.values(), *counts.values()]
 
 
 def _observations(component: Any, v: Values, densities: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,7 +13,8 @@ from jax import Array, lax
 
 from admbjax.errors import ModelError
 from admbjax.estimate.objective import Objective
-from admbjax.estimate.structure import Inputs, Structure
+from admbjax.estimate.programs import Prepared, value_and_gradient
+from admbjax.estimate.structure import Structure
 from admbjax.posterior.unbounded import Whitening, constrained
 from admbjax.runtime import in_parallel
 
@@ -51,18 +53,20 @@ class Chains:
 
     def run(self, iterations: int, report: Callable[[int], Any]) -> dict[str, np.ndarray]:
         """The next iterations' records, each shaped (chain, iteration, ...)."""
-        arguments = jax.device_put(self.whitening), self.objective.on_device
+        arguments = jax.device_put(self.whitening), self.objective.prepared
 
         def stride(chain: int, count: int) -> dict[str, np.ndarray]:
             self.states[chain], records = self.advance(self.states[chain], count, *arguments)
-            records = {name: np.asarray(record)[:count] for name, record in records.items()}
+            records = {name: np.array(record)[:count] for name, record in records.items()}
+            for x in records["x"] if self.objective.structure.deviations else ():
+                x[:] = self.objective.complete(x)
             report(count)
             return records
 
         stride(0, 0)  # compile before the threads would each try to
         counts = [min(STRIDE, iterations - done) for done in range(0, iterations, STRIDE)] or [0]
         chains = range(len(self.states))
-        rounds = [list(in_parallel(lambda c, n=n: stride(c, n), chains)) for n in counts]  # type: ignore[misc]
+        rounds = [list(in_parallel(partial(stride, count=n), chains, spread=True)) for n in counts]
         return {
             name: np.stack([np.concatenate([each[c][name] for each in rounds]) for c in chains])
             for name in rounds[0][0]
@@ -77,15 +81,13 @@ def start_chains(
     seeds: list[np.random.SeedSequence],
 ) -> Chains:
     static, structure = (warmup, tuple(sorted(settings.items()))), objective.structure
-    begin = structure.program(
-        _begin, *static, compiler_options={"xla_backend_optimization_level": 0}
-    )
+    begin = structure.program(_begin, *static, use="once")
     states = []
     for seed in seeds:
         generator = np.random.default_rng(seed)
         z, key = generator.normal(size=whitening.centre.size), generator.integers(2**63)
         for shrinkage in (1.0, 0.3, 0.1, 0.01, 0.0):
-            state = begin(shrinkage * z, key, whitening, objective.on_device)
+            state = begin(shrinkage * z, key, whitening, objective.prepared)
             if math.isfinite(state.potential_energy) and np.isfinite(state.z_grad).all():
                 break
         else:
@@ -93,19 +95,30 @@ def start_chains(
                 "The objective is not finite just inside the bounds, where NUTS starts."
             )
         states.append(state)
-    return Chains(objective, whitening, structure.program(_advance, *static), states)
+    return Chains(objective, whitening, structure.program(_advance, *static, use="always"), states)
 
 
 def _position(z: Array, whitening: Whitening) -> tuple[Array, Array]:
     return constrained(whitening.unbounded(z), whitening.links)
 
 
-def _kernel(structure: Structure, settings: Settings, whitening: Whitening, inputs: Inputs) -> Any:
+def _kernel(
+    structure: Structure, settings: Settings, whitening: Whitening, prepared: Prepared
+) -> Any:
+    @jax.custom_jvp
+    def objective(x: Array) -> Array:
+        return value_and_gradient(structure, x, prepared)[0]
+
+    @objective.defjvp
+    def _(x: tuple[Array], dx: tuple[Array]) -> tuple[Array, Array]:
+        value, gradient = value_and_gradient(structure, x[0], prepared)
+        return value, gradient @ dx[0]
+
     def potential(z: Array) -> Array:
         x, log_slope = _position(z, whitening)
         # Held elements keep a dummy normal z, so that fixing a parameter changes no shape.
         dummies = jnp.where(whitening.held, 0.5 * z**2, 0.0)
-        return structure.objective(x, inputs) + jnp.sum(dummies - log_slope)
+        return objective(x) + jnp.sum(dummies - log_slope)
 
     return numpyro().infer.NUTS(potential_fn=potential, **dict(settings))
 
@@ -123,9 +136,9 @@ def _advance(
     state: Any,
     count: Array,
     whitening: Whitening,
-    inputs: Inputs,
+    prepared: Prepared,
 ) -> tuple[Any, dict[str, Array]]:
-    kernel = _kernel(structure, settings, whitening, inputs)
+    kernel = _kernel(structure, settings, whitening, prepared)
     kernel.init(
         state.rng_key, warmup, state.z
     )  # builds the kernel's functions; the result is unused
@@ -133,7 +146,7 @@ def _advance(
     def record(state: Any) -> dict[str, Array]:
         return {
             "z": state.z,
-            "x": structure.complete(_position(state.z, whitening)[0], inputs.dependent),
+            "x": _position(state.z, whitening)[0],
             "diverging": state.diverging,
             "energy": state.energy,
             "acceptance_rate": state.accept_prob,

@@ -14,6 +14,7 @@ from admbjax.estimate.result import Fit, component_totals
 from admbjax.estimate.structure import Outputs
 from admbjax.estimate.verdict import condensed
 from admbjax.posterior.summaries import summarize
+from admbjax.runtime import cores, in_parallel
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -114,8 +115,12 @@ class Posterior:
 
 def outputs_at(fit: Fit, x: np.ndarray) -> Iterator[tuple[tuple[int, ...], Outputs]]:
     """((chain, draw), the model's outputs) for parameter vectors shaped (chain, draw, element)."""
-    for index in np.ndindex(x.shape[:2]):
-        yield index, fit._search.objective.outputs(x[index])
+    objective, places = fit._search.objective, list(np.ndindex(x.shape[:2]))
+    runs = [places[first : first + 50] for first in range(0, len(places), 50)]
+    for some in range(0, len(runs), cores()):  # a few at a time, since outputs can be large
+        tasks = runs[some : some + cores()]
+        for run in in_parallel(lambda run: [(at, objective.outputs(x[at])) for at in run], tasks):
+            yield from run
 
 
 def posterior_from(fit: Fit, records: dict[str, np.ndarray], seed: int, method: str) -> Posterior:

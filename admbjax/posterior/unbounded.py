@@ -16,8 +16,6 @@ from admbjax.estimate.laplace.marginal import Marginal, MarginalPoint
 from admbjax.estimate.newton import newton, remaining_step
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.point import Point
-from admbjax.estimate.quasi_newton import embedded
-from admbjax.estimate.search import units
 from admbjax.estimate.verdict import Examined
 from admbjax.posterior.conditional import Conditional, conditional
 
@@ -123,9 +121,9 @@ def whitening(result: Examined, by_hessian: bool) -> tuple[Whitening, bool]:
         sound = np.isfinite(mode.hessian).all() and np.all(np.diag(mode.hessian) > 0)
         sound &= mode.curvature.least > mode.curvature.flat_below
         if sound and remaining_step(factor, mode.gradient) < 1e-2 and not _runaways(result):
-            return Whitening(links, mode.x, embedded(objective, factor), held), True
+            return Whitening(links, mode.x, objective.embedded(factor), held), True
     root = np.zeros(held.size)
-    root[objective.free] = np.minimum(units(point), point.size)
+    root[objective.free] = np.minimum(point.unit, point.size)
     return Whitening(links, point.x, root, held), False
 
 
@@ -168,7 +166,7 @@ def _interior(result: Examined, surface: Unbounded) -> Point:
     x = (result.point.x if result.at_rest else objective.start).copy()
     x[_runaways(result)] = objective.start[_runaways(result)]
     point = Point.at(objective, x)
-    margin = 0.25 * np.minimum(units(point), 1 / np.abs(point.gradient))
+    margin = 0.25 * np.minimum(point.unit, 1 / np.abs(point.gradient))
     for fraction in (1.0, 1e-3, 1e-6):
         x[free] = np.clip(
             point.x[free],

@@ -16,8 +16,6 @@ def test_only_a_new_structure_compiles(compilations):
     model = line().swap(y=aj.StudentT("y", "fitted", "sigma", df=7.25))
     with compilations() as seen:
         fit = aj.fit(model)
-        fit.refit(line_data(2))
-        fit.refit_many([line_data(2)])
     assert seen  # so the counter works
     with compilations() as seen:
         aj.fit(model)

@@ -67,8 +67,7 @@ class Elementwise(Component):
 
     def __call__(self, v: V) -> Array:
         y, present, arguments = self._resolve(v)
-        density = jnp.where(self._admits(y), self._density(y, **arguments), jnp.nan)
-        return jnp.where(present, density, 0.0)
+        return counted(self._density(y, **arguments), present, self._admits(y))
 
     def simulate(self, key: Array, v: V) -> Array:
         y, present, arguments = self._resolve(v)
@@ -108,6 +107,11 @@ def fitted(role: str, argument: Argument, v: V, shape: tuple[int, ...]) -> Array
             "number, or one per observation."
         )
     return value
+
+
+def counted(density: Array, present: Array, possible: Array) -> Array:
+    """`density`, but 0 at a missing observation and NaN at an impossible one."""
+    return jnp.where(present & possible, density, jnp.where(present, jnp.nan, 0.0))
 
 
 def blanked(value: Array, present: Array) -> Array:

@@ -20,6 +20,7 @@ from admbjax.model.components.base import (
     Component,
     V,
     blanked,
+    counted,
     fitted,
     observe,
 )
@@ -32,9 +33,17 @@ class Sample(NamedTuple):
     """Rows of counts beside their expected shares. Row totals keep a last axis of length 1."""
 
     counts: Array
-    shares: Array
+    expected: Array  # in any units
     size: Array
     bins: Array  # which bins are in the row
+
+    @property
+    def total(self) -> Array:
+        return self.expected.sum(-1, keepdims=True)
+
+    @property
+    def shares(self) -> Array:
+        return self.expected / jnp.abs(self.total)
 
     def sum(self, terms: Array) -> Array:
         return jnp.where(self.bins, terms, 0.0).sum(-1, keepdims=True)
@@ -56,8 +65,7 @@ class Composition(Component):
     def __call__(self, v: V) -> Array:
         sample, rows, arguments = self._resolve(v)
         possible = (self._admits(sample.counts) | ~sample.bins).all(-1, keepdims=True)
-        density = jnp.where(possible, self._density(sample, **arguments), jnp.nan)
-        return jnp.where(rows, density, 0.0)[..., 0]
+        return counted(self._density(sample, **arguments), rows, possible)[..., 0]
 
     def simulate(self, key: Array, v: V) -> Array:
         sample, rows, arguments = self._resolve(v)
@@ -93,10 +101,9 @@ class Composition(Component):
         bins = bins | ~rows
         size = jnp.where(rows, size, y.shape[-1])
         counts = jnp.where(rows, y * (size / jnp.where(rows, jnp.abs(total), 1.0)), 1.0)
-        expected = jnp.where(rows, jnp.where(bins, expected, 0.0), 1.0)
-        shares = expected / jnp.abs(expected.sum(-1, keepdims=True))
+        expected = jnp.where(rows & bins, expected, jnp.where(rows, 0.0, 1.0))
         arguments = {name: blanked(value, rows) for name, value in by_row.items()}
-        return Sample(counts, shares, size, bins), rows, arguments
+        return Sample(counts, expected, size, bins), rows, arguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,8 +200,9 @@ class RobustMultinomial(Composition):
 
 
 def multinomial_density(s: Sample) -> Array:
-    terms = gammaln(s.counts + 1) - count_log(s.counts, s.shares)
-    return terms.sum(-1, keepdims=True) - gammaln(s.size + 1)
+    orders = gammaln(s.size + 1) - gammaln(s.counts + 1).sum(-1, keepdims=True)
+    in_bins = count_log(s.counts, s.expected).sum(-1, keepdims=True)
+    return s.counts.sum(-1, keepdims=True) * jnp.log(s.total) - in_bins - orders
 
 
 def multinomial_pearson(s: Sample) -> Array:

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -32,3 +32,11 @@ def line(what: str, seconds: float, remark: str = "") -> str:
 
 def requirement(what: str, holds: bool) -> str:
     return f"  {what}: holds" if holds else Missed(f"  {what}: MISSED")
+
+
+def ratio(peer: str, theirs: Sequence[float], ours: Sequence[float], must: float | None) -> str:
+    """How many times as fast we are: the ratio of medians, and the range over all pairs."""
+    middle = statistics.median(theirs) / statistics.median(ours)
+    spread = f"{min(theirs) / max(ours):.3g} to {max(theirs) / min(ours):.3g}"
+    text = line(f"  {peer}", statistics.median(theirs), f"{middle:.3g} x ({spread})")
+    return text if must is None else requirement(f"{text[2:]}, must be {must:.3g}", middle >= must)

@@ -54,8 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
         out.mkdir(parents=True, exist_ok=True)
         show("Setting up the study; the first time, its models compile.")
         study = _made(arguments.study, make, arguments.data, options)
-        design = arguments.runs, arguments.years
-        say(evaluate(study, *design, seed=arguments.seed, client=client, out=out, progress=True))
+        design = partial(evaluate, study, arguments.runs, arguments.years, seed=arguments.seed)
+        say(_guarded(arguments.study, partial(design, client=client, out=out, progress=True)))
     show(f"The tables and report.html are in {out}.")
     return SUCCESS
 
@@ -91,7 +91,7 @@ def _made(name: str, make: Any, data: Path | None, options: Mapping[str, Any]) -
 def _guarded(name: str, call: Callable[[], Any]) -> Any:
     try:
         return call()
-    except (ModelError, DataError):
+    except (ModelError, DataError, OSError):
         raise
     except Exception as error:
         message = f"{name} failed with {type(error).__name__}: {error}."

@@ -18,7 +18,8 @@ from admbjax.estimate.guided import MEMORY, search
 from admbjax.estimate.layout import Layout
 from admbjax.estimate.objective import Objective, objective_of
 from admbjax.estimate.point import Point
-from admbjax.estimate.structure import Data, Structure
+from admbjax.estimate.programs import Prepared, prepare
+from admbjax.estimate.structure import Data, Inputs, Structure
 from admbjax.estimate.verdict import examine
 from admbjax.model.model import Model
 from admbjax.runtime import small_matrices
@@ -94,18 +95,19 @@ class GrowingFit:
         stage = self._stage(last)
         data = stage.structure.pack(SimpleNamespace(data=self._data))  # type: ignore[arg-type]
         x = np.where(stage.active, self._x, stage.start)
-        end = _End(x, np.nan, 0, False)
+        end, inputs = _End(x, np.nan, 0, False), stage.on_device._replace(data=data)
         if not stage.inner.size:
-            end = self._descend(last, data, x)
+            given = stage.structure.program(_prepare, use="always")(inputs)
+            end = _descend(stage, given, x, self._nearest_guide(last, given, x))
         if not end.done and (self._leads or stage.inner.size):
             end = _ordinary(self._objective(stage, data), x, hessian)
         elif end.done and hessian:
-            end = end._replace(done=self._is_minimum(last, data, end.x))
+            end = end._replace(done=self._is_minimum(stage, data, given, end.x))
         if end.done:
             self._x = stage.complete(end.x)
             if self._leads and not stage.inner.size:
-                self._guides[last] = _guide(stage, data, end.x)
-        program = stage.structure.program(_reported, self._report)
+                self._guides[last] = jax.device_put(_guide(stage, given, end.x, stage.free))
+        program = stage.structure.program(_reported, self._report, use="always")
         estimates = self._layout.split(np.asarray(program(stage.complete(end.x), data)))
         return Update(end.done, end.max_gradient, end.evaluations, estimates)
 
@@ -123,23 +125,21 @@ class GrowingFit:
             self._stages[last] = objective_of(masked, self._whole.structure)
         return self._stages[last]
 
-    def _descend(self, last: Any, data: Data, x: np.ndarray) -> "_End":
-        """With the guide, twice if need be, and then with the Hessian where the search stopped."""
-        stage, guide, used = self._stage(last), self._guides.get(last), 0
-        for attempt in range(ATTEMPTS):
-            if guide is None or attempt > 1:
-                guide = _guide(stage, data, x)
-            value, count, done, x, gradient = _search(stage, data, x, guide, 2 * MEMORY)
-            used += count
-            if done or not np.isfinite(value):
-                break
-        return _End(x, float(np.abs(gradient).max()), used, done)
+    def _nearest_guide(self, last: Any, given: Prepared, x: np.ndarray) -> Array | None:
+        """That of this label; or else of an earlier one, with a block for the new elements."""
+        earlier = [label for label in self._guides if label <= last]
+        if not earlier or (known := max(earlier)) == last:
+            return self._guides.get(last)
+        stage, guide = self._stage(last), np.asarray(self._guides[known])
+        new = stage.free[np.diag(guide)[stage.free] == 0]
+        held = ~np.isin(np.arange(x.size), stage.free)
+        guide = np.where(held | held[:, None], np.float32(0), guide)
+        return jax.device_put(guide + _guide(stage, given, x, new) if new.size else guide)
 
-    def _is_minimum(self, last: Any, data: Data, x: np.ndarray) -> bool:
+    def _is_minimum(self, stage: Objective, data: Data, given: Prepared, x: np.ndarray) -> bool:
         """Differences settle the clear cases, and the verdict of `fit` the others."""
-        stage = self._stage(last)
         with small_matrices(0), np.errstate(all="ignore"):
-            scaled = _curvature(stage, data, x).scaled
+            scaled = _curvature(stage, given, x, stage.free).scaled
             try:
                 np.linalg.cholesky(scaled - DIFFERENCED * np.eye(len(scaled)))
             except np.linalg.LinAlgError:
@@ -159,9 +159,26 @@ class _End(NamedTuple):
     done: bool
 
 
-def _search(stage: Objective, data: Data, x: np.ndarray, guide: Array, limit: int) -> tuple:
-    inputs = stage.on_device._replace(data=data)
-    result = np.asarray(stage.structure.program(search)(x, guide, limit, inputs))
+def _prepare(structure: Structure, inputs: Inputs) -> Prepared:
+    """A program of its own, since an ordinary fit's is compiled to run only once."""
+    return prepare(structure, inputs)
+
+
+def _descend(stage: Objective, given: Prepared, x: np.ndarray, guide: Array | None) -> _End:
+    """With the guide, twice if need be, and then with the Hessian where the search stopped."""
+    used = 0
+    for attempt in range(ATTEMPTS):
+        if guide is None or attempt > 1:
+            guide = jax.device_put(_guide(stage, given, x, stage.free))
+        value, count, done, x, gradient = _search(stage, given, x, guide, 2 * MEMORY)
+        used += count
+        if done or not np.isfinite(value):
+            break
+    return _End(x, float(np.abs(gradient).max()), used, done)
+
+
+def _search(stage: Objective, given: Prepared, x: np.ndarray, guide: Array, limit: int) -> Any:
+    result = np.asarray(stage.structure.program(search, use="always")(x, guide, limit, given))
     return result[0], int(result[1]), bool(result[2]), *result[3:].reshape(2, -1)
 
 
@@ -171,13 +188,12 @@ def _ordinary(objective: Objective, x: np.ndarray, hessian: bool) -> _End:
     return _End(result.point.x, result.point.max_gradient, 0, result.verdict.converged)
 
 
-def _curvature(stage: Objective, data: Data, x: np.ndarray) -> Curvature:
+def _curvature(stage: Objective, given: Prepared, x: np.ndarray, free: np.ndarray) -> Curvature:
     """By differences of the search's own gradient, so that nothing more is compiled."""
-    free, data = stage.free, jax.device_put(data)
     unit = jax.device_put(np.diag(np.isin(np.arange(x.size), free).astype(np.float32)))
     size = np.maximum(stage.size(x), stage.size(stage.start))
     steps = np.diag(1e-7 * size * np.where(x - stage.lower < stage.upper - x, 1, -1))[free]
-    base, *moved = (_search(stage, data, each, unit, 1)[4][free] for each in (x, *(x + steps)))
+    base, *moved = (_search(stage, given, each, unit, 1)[4][free] for each in (x, *(x + steps)))
     hessian = (np.array(moved) - base) / steps.sum(axis=1)[:, None]
     hessian = np.where(np.isfinite(hessian), hessian, 0.0)
     # An element that presses on its bound has no projected gradient, and stands alone.
@@ -187,14 +203,15 @@ def _curvature(stage: Objective, data: Data, x: np.ndarray) -> Curvature:
     return Curvature.of(hessian + np.diag(bound * (0.1 * size[free]) ** -2), size[free])
 
 
-def _guide(stage: Objective, data: Data, x: np.ndarray) -> Array:
+def _guide(stage: Objective, given: Prepared, x: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The inverse Hessian among `free`, made positive definite, and 0 for the other elements."""
     with small_matrices(0), np.errstate(all="ignore"):
-        curvature = _curvature(stage, data, x)
-        damped = curvature.scaled + DIFFERENCED * np.eye(stage.free.size)
+        curvature = _curvature(stage, given, x, free)
+        damped = curvature.scaled + DIFFERENCED * np.eye(free.size)
         factor = Curvature(curvature.unit, damped, DIFFERENCED / 10).factor()
         guide = np.zeros((x.size, x.size), np.float32)
-        guide[np.ix_(stage.free, stage.free)] = factor @ factor.T
-    return jax.device_put(guide)
+        guide[np.ix_(free, free)] = factor @ factor.T
+    return guide
 
 
 def _reported(structure: Structure, names: tuple[str, ...], x: Array, data: Data) -> Array:

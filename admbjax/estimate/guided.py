@@ -6,12 +6,12 @@ and a step reads the guide once. Both are in single precision, since they only c
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from admbjax.estimate.newton import GRADIENT_LIMIT
-from admbjax.estimate.structure import Inputs, Structure
+from admbjax.estimate.programs import Prepared, value_and_gradient
+from admbjax.estimate.structure import Structure
 
 MEMORY = 48
 """The updates in one search."""
@@ -33,19 +33,19 @@ class State(NamedTuple):
     done: Array
 
 
-def search(structure: Structure, x: Array, guide: Array, limit: Array, inputs: Inputs) -> Array:
+def search(structure: Structure, x: Array, guide: Array, limit: Array, given: Prepared) -> Array:
     """[value, evaluations, whether it is the minimum, *x, *projected gradient].
 
     `guide` is 0 for the elements that are held.
     """
-    variance = jnp.diag(guide).astype(float)
+    variance, (lower, upper) = jnp.diag(guide).astype(float), given.bounds
     free = variance > 0
 
     def turn(old: State) -> State:
         direction = jnp.where(old.gradient != 0, -old.newton, 0.0)
-        x = jnp.clip(old.x + old.length * direction, inputs.lower, inputs.upper)
-        value, gradient = jax.value_and_grad(structure.objective)(x, inputs)
-        pressing = ((x <= inputs.lower) & (gradient > 0)) | ((x >= inputs.upper) & (gradient < 0))
+        x = jnp.clip(old.x + old.length * direction, lower, upper)
+        value, gradient = value_and_gradient(structure, x, given)
+        pressing = ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0))
         gradient = jnp.where(free & ~pressing, gradient, 0.0)
         step, first = x - old.x, old.evaluations == 0
         slope, rise = old.gradient @ step, value - old.value

@@ -100,7 +100,7 @@ class Decision:
         return self.values.assign(expected=self.expected)
 
     def plot(self, value: str = "value") -> Any:
-        """Each action's expected value against the probability of each uncertainty's last outcome."""
+        """Each action's expected value against the chance of each uncertainty's last outcome."""
         from matplotlib import colormaps
 
         figure, panels = canvas(len(self.uncertainties), 2, sharey=True)
@@ -183,6 +183,9 @@ def _nested(mapping: Mapping[Any, Any]) -> bool:
 def _by_column(probabilities: Any, columns: Any) -> dict[Any, Any]:
     if hasattr(probabilities, "items"):
         chances = dict(probabilities.items())
+        if all(isinstance(name, str) for name in columns):
+            for name in (name for name in chances if name not in columns):
+                raise DataError(f"The values have no state {name!r}. {suggest(name, columns)}")
         return {k: chances[k] for k in columns} if set(chances) == set(columns) else chances
     if np.shape(probabilities) != (len(columns),):
         raise DataError(f"Give one probability for each of the {len(columns)} states.")

@@ -105,7 +105,8 @@ def study(
     result = data
     if not isinstance(result, aj.Fit | aj.Posterior):
         tables = assessment.example() if result is None else assessment.read(result)
-        result = aj.sample(aj.fit(assessment.model(tables, **options)), seed=0)
+        # The Hessian guides NUTS well, though the posterior of sigma lies far from its mode.
+        result = aj.sample(aj.fit(assessment.model(tables, **options)), adapt_mass_matrix=False)
     elif options:
         raise aj.ModelError(f"The model is already fitted, so {min(options)} cannot be set.")
     model = (result if isinstance(result, aj.Fit) else result.fit).model
@@ -132,7 +133,8 @@ def study(
         record=_record,
         measures=MEASURES,
         title="Lake Erie walleye: 18 management procedures",
-        text=TEXT + " The stock is SIMULATED; the study's data were never printed." * (data is None),
+        text=TEXT
+        + " The stock is SIMULATED; the study's data were never printed." * (data is None),
         trade_offs=[
             ("commercial_harvest", "years_below_15_million"),
             ("commercial_harvest", "commercial_harvest_cv"),

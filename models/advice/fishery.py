@@ -49,7 +49,9 @@ class Observation:
             record = {name: x * errors[name][t] for name, x in expected.items()}
             for name, size in sizes.items():
                 if name in record:
-                    record[name] = _sample(record[name], size, rng if self.ages_sd is None else None)
+                    record[name] = _sample(
+                        record[name], size, rng if self.ages_sd is None else None
+                    )
             return record
 
         return observe

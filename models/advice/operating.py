@@ -85,7 +85,9 @@ def operating_model(
     if not isinstance(result, aj.Fit | aj.Posterior):
         raise aj.ModelError(f"Give a fit or a posterior, not a {type(result).__name__}.")
     if not isinstance(recruitment, Ricker) and recruitment not in ("assessed", "ricker"):
-        raise aj.ModelError(f"recruitment is {recruitment!r}; use 'assessed', 'ricker' or a Ricker.")
+        raise aj.ModelError(
+            f"recruitment is {recruitment!r}; use 'assessed', 'ricker' or a Ricker."
+        )
     if not most_recruits > 0:
         raise aj.ModelError(f"most_recruits is {most_recruits!r}; it must be above 0.")
     require_count("draws", draws, 1)

@@ -14,6 +14,7 @@ import numpy as np
 
 from admbjax.diagnostics import common
 from admbjax.errors import ModelError
+from admbjax.estimate.refits import Options, refit_many
 from admbjax.estimate.result import Fit
 from admbjax.model.model import Model
 
@@ -79,7 +80,8 @@ class Holder:
         # at every value, so the whole objective is taken, less its value at the estimate.
         whole = self.marginal and not self.fixed
         variants = [self._variant(x, whole) for x in [*targets, *[self.centre.value] * whole]]
-        refits = self.fit.refit_many(variants, progress=progress)
+        # Each point descends from a known minimum, so only one that stalls needs its Hessian.
+        refits = refit_many(self.fit, variants, Options(trusted=np.inf), progress)
         base = self.fit.components
         if whole:
             base = {name: parts[-1] for name, parts in refits.components.items()}

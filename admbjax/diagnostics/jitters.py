@@ -8,6 +8,7 @@ import numpy as np
 
 from admbjax.diagnostics import common
 from admbjax.errors import ModelError
+from admbjax.estimate.refits import Options, refit_many
 from admbjax.estimate.result import Fit
 from admbjax.model.model import Model
 from admbjax.model.parameter import Parameter, balanced
@@ -104,7 +105,7 @@ def jitter(
     # A start where the objective is NaN says nothing about optima, so it is drawn in closer.
     for shrinkage in (1.0, 0.3, 0.1):
         variants = [start(i, shrinkage) for i in pending]
-        refits = fit.refit_many(variants, warm=False, progress=progress)
+        refits = refit_many(fit, variants, Options(warm=False, trusted=1e-6), progress)
         estimates[pending], objective[pending] = refits.estimates.flat, refits.objective
         for i, each in zip(pending, refits.status, strict=True):
             status[i] = each

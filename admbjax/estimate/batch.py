@@ -8,11 +8,9 @@ import jax
 import numpy as np
 
 from admbjax.estimate.objective import Objective
-from admbjax.estimate.point import Point
 from admbjax.estimate.programs import prepare
 from admbjax.estimate.quasi_newton import End, loop
 from admbjax.estimate.restart import Leg
-from admbjax.estimate.search import descend
 from admbjax.estimate.structure import Inputs, Structure
 from admbjax.runtime import on_cpu
 
@@ -25,20 +23,17 @@ def batch_size(objective: Objective) -> int:
     return int(np.clip(2**25 // numbers, 1, 256))
 
 
-def descend_together(legs: Sequence[Leg], evaluations: int) -> list[Point]:
+def descend_together(legs: Sequence[Leg], evaluations: int) -> list[End]:
     """Where the quasi-Newton loop ends, for up to `batch_size` legs of one structure."""
     if on_cpu() or not legs:
         # In lockstep, every search would take as long as the slowest.
-        return [descend(*leg, evaluations)[0] for leg in legs]
+        return [each.descend(x, inverse, evaluations) for each, x, inverse in legs]
     first = legs[0].objective
     rows = [(np.append(x, (evaluations, 0.0)), inverse, each.inputs) for each, x, inverse in legs]
     rows += rows[:1] * (batch_size(first) - len(rows))
     arguments = jax.tree.map(lambda *leaves: np.array(leaves), *rows)
-    ends = map(End.of, np.asarray(first.structure.program(_in_lockstep)(*arguments)))
-    return [
-        Point(leg.objective, end.x, end.value, end.gradient[leg.objective.free])
-        for leg, end in zip(legs, ends, strict=False)
-    ]
+    ends = np.asarray(first.structure.program(_in_lockstep)(*arguments))
+    return [End.of(end) for end in ends[: len(legs)]]
 
 
 def _in_lockstep(structure: Structure, starts: Any, inverses: Any, inputs: Inputs) -> Any:

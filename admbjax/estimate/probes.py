@@ -79,6 +79,9 @@ def _probe_axes(
             finding = "minimum" if _bends_as_stated(point, axis * bend[i] ** -0.5) else "flat"
         if finding == "flat" and travel[i] and _rise(point, -travel * axis, seen) > 1e-6:
             finding = "runs up" if travel[i] > 0 else "runs down"  # too far out to see the slope
+        if finding.startswith("runs") and travel[i]:  # a long step may have leapt a minimum
+            for share in (1.0, 0.9, 0.5):
+                _rise(point, -share * travel * axis, seen)
         yield i, finding
 
 

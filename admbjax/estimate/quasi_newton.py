@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from admbjax.estimate.newton import CLOSE, GRADIENT_LIMIT
+from admbjax.estimate.point import Point, Surface
 from admbjax.estimate.programs import Prepared, value_and_gradient
 from admbjax.estimate.structure import Structure
 
@@ -32,12 +33,16 @@ class State(NamedTuple):
 class End(NamedTuple):
     value: float
     evaluations: int
+    at_rest: bool  # by the loop's own measure of the step that remains
     x: np.ndarray
     gradient: np.ndarray  # of every element
 
     @staticmethod
     def of(result: np.ndarray) -> "End":
-        return End(float(result[0]), int(result[1]), *result[2:].reshape(2, -1))
+        return End(float(result[0]), int(result[1]), bool(result[2]), *result[3:].reshape(2, -1))
+
+    def point(self, surface: Surface) -> Point:
+        return Point(surface, self.x, self.value, self.gradient[surface.free])
 
 
 def loop(structure: Structure, start: Array, inverse: Array, prepared: Prepared) -> Array:
@@ -101,7 +106,7 @@ def loop(structure: Structure, start: Array, inverse: Array, prepared: Prepared)
     count = jnp.zeros((), int)
     end = State(x, zero, zeros, inverse, zeros, zero, count, count, jnp.zeros((), bool))
     end = lax.while_loop(going, turn, end)
-    return jnp.concatenate([jnp.stack([end.value, end.evaluations]), end.x, end.gradient])
+    return jnp.concatenate([jnp.stack([end.value, end.evaluations, end.done]), end.x, end.gradient])
 
 
 def _bfgs(inverse: Array, step: Array, change: Array) -> Array:

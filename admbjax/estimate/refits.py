@@ -14,9 +14,10 @@ from admbjax.estimate.laplace import search as laplace
 from admbjax.estimate.named import Named
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.point import Point
+from admbjax.estimate.quasi_newton import End
 from admbjax.estimate.restart import Restart
 from admbjax.estimate.result import Fit, component_totals, fit_from
-from admbjax.estimate.search import SOLVERS, descend, finish
+from admbjax.estimate.search import SOLVERS, finish
 from admbjax.estimate.start import compile_programs
 from admbjax.estimate.structure import Structure
 from admbjax.estimate.verdict import Examined, by_gradient, examine, plainly_converged
@@ -60,9 +61,12 @@ class Refits:
 
 
 class Options(NamedTuple):
-    hessian: bool
-    se: bool
-    warm: bool
+    """trusted: a search that rests this near the first fit's objective needs no Hessian."""
+
+    hessian: bool = True
+    se: bool = False
+    warm: bool = True
+    trusted: float = 0.0
 
 
 def refit(fit: Fit, variant: Any, hessian: bool) -> Fit:
@@ -132,19 +136,21 @@ def _refit_batch(restart: Restart, variants: list[Any], options: Options) -> lis
         except (ModelError, DataError) as error:
             rows[i] = _Row(f"REFUSED: {error}")
     for group in groups.values():
-        compile_programs(next(iter(group.values())), options.hessian, options.se)
+        hessian = options.hessian and options.trusted < np.inf
+        compile_programs(next(iter(group.values())), hessian, options.se)
         early = {i: leg for i, each in group.items() if (leg := restart.steering_leg(each))}
         reached = descend_together(list(early.values()), restart.evaluations)
         starts = {i: early[i].objective.complete(p.x) for i, p in zip(early, reached, strict=True)}
         legs = [restart.leg(objective, starts.get(i)) for i, objective in group.items()]
-        points = descend_together(legs, restart.evaluations)
-        for (i, objective), point in zip(group.items(), points, strict=True):
-            rows[i] = _row(objective, point, options)
+        ends = descend_together(legs, restart.evaluations)
+        for (i, objective), end in zip(group.items(), ends, strict=True):
+            rows[i] = _row(objective, end, options, restart.base.point.value)
     return [rows[i] for i in range(len(variants))]
 
 
-def _row(objective: Objective, point: Point, options: Options) -> _Row:
-    if options.se or not plainly_converged(point, options.hessian):
+def _row(objective: Objective, end: End, options: Options, first: float) -> _Row:
+    point, trusted = end.point(objective), end.at_rest and abs(end.value - first) < options.trusted
+    if options.se or not (trusted or plainly_converged(point, options.hessian)):
         try:
             return _examined_row(_settle(objective, point, options.hessian), options.se)
         except (ModelError, DataError) as error:
@@ -164,9 +170,9 @@ def _examined_row(result: Examined, se: bool) -> _Row:
 def _plain(restart: Restart, objective: Objective, hessian: bool) -> Examined:
     start = None
     if early := restart.steering_leg(objective):
-        start = early.objective.complete(descend(*early, restart.evaluations)[0].x)
-    point, _ = descend(*restart.leg(objective, start), restart.evaluations)
-    return _settle(objective, point, hessian)
+        start = early.objective.complete(early.objective.descend(*early[1:], restart.evaluations).x)
+    end = objective.descend(*restart.leg(objective, start)[1:], restart.evaluations)
+    return _settle(objective, end.point(objective), hessian)
 
 
 def _marginal(restart: Restart, objective: Objective, hessian: bool) -> Examined:

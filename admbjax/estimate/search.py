@@ -21,20 +21,12 @@ ROUGH = 0.03
 """The step that may remain at the end of an early phase, in standard errors."""
 
 
-def descend(
-    objective: Objective, x: np.ndarray, inverse: np.ndarray, evaluations: int, enough: float = 0.0
-) -> tuple[Point, int]:
-    """(Where the compiled solver ends, the evaluations used)."""
-    end = objective.descend(x, inverse, evaluations, enough)
-    return Point(objective, end.x, end.value, end.gradient[objective.free]), end.evaluations
-
-
 def _compiled(
     objective: Objective, start: Point, evaluations: int, enough: float
 ) -> tuple[Point, int, bool]:
     limit, root = min(evaluations, 200 + 5 * objective.free.size), start.guide
-    point, used = descend(objective, start.x, objective.embedded(root @ root.T), limit, enough)
-    return point, used, used < limit
+    end = objective.descend(start.x, objective.embedded(root @ root.T), limit, enough)
+    return end.point(objective), end.evaluations, end.evaluations < limit
 
 
 SOLVERS: Mapping[str, Solver] = {"jaxopt": lbfgs.minimize, "compiled": _compiled}

@@ -10,6 +10,8 @@ from typing import Any
 from unittest import mock
 
 import admbjax as aj
+from admbjax.estimate.objective import Objective
+from admbjax.estimate.restart import Restart
 from admbjax.models import saginaw
 from benchmarks.speed.timing import line, requirement, timed
 
@@ -44,14 +46,13 @@ def _full_set(fit: aj.Fit) -> None:
 
 def _models_fitted(fit: aj.Fit) -> list[aj.Model]:
     """Run the set once, which compiles it, and note every model that it refits."""
-    models, refit_many = [], aj.Fit.refit_many
+    models, objective = [], Restart.objective
 
-    def noting(self: aj.Fit, items: Any, **options: Any) -> aj.Refits:
-        items = list(items)
-        models.extend(x if isinstance(x, aj.Model) else self.model.with_data(x) for x in items)
-        return refit_many(self, items, **options)
+    def noting(self: Restart, variant: Any) -> Objective:
+        models.append((result := objective(self, variant)).model)
+        return result
 
-    with mock.patch.object(aj.Fit, "refit_many", noting):
+    with mock.patch.object(Restart, "objective", noting):
         _full_set(fit)
     return models
 

@@ -229,3 +229,12 @@ def test_simulated_data_are_seeded_and_follow_the_fit():
         ).pvalue
         > 0.01
     )
+
+
+@both_solvers
+def test_a_step_that_leaps_onto_a_plateau_is_taken_back(solver):
+    # NIST's BoxBOD problem from its harder start, with its certified values.
+    days, demand = np.array([1, 2, 3, 5, 7, 10]), np.array([109, 149, 149, 191, 213, 224])
+    model = only(lambda v: (demand - v["a"] * (1 - jnp.exp(-v["b"] * days))) ** 2, a=1.0, b=1.0)
+    fit = aj.fit(model, solver=solver)
+    assert [fit.estimates["a"], fit.estimates["b"]] == pytest.approx([213.80940889, 0.54723748542])

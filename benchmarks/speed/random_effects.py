@@ -13,7 +13,10 @@ CASES: dict[str, tuple[str, Callable[[], aj.Model]]] = {
     "AR(1) series of 1,000": ("series", partial(effects.series, 1000)),
     "field of 100 x 10": ("field", partial(effects.field, 100)),
     "field of 1,000 x 10": ("field", partial(effects.field, 1000)),
-    "simulated survey, positive": ("normal", partial(surveys.model, "simulated", "positive_reduced")),
+    "simulated survey, positive": (
+        "normal",
+        partial(surveys.model, "simulated", "positive_reduced"),
+    ),
     "simulated survey, binomial": ("binomial", partial(surveys.model, "simulated", "binomial")),
     "cod survey, positive": ("normal", partial(surveys.model, "cod", "positive")),
     "cod survey, binomial": ("binomial", partial(surveys.model, "cod", "binomial")),

@@ -53,7 +53,8 @@ def predict(p: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
     if "member" in data:
         effect = p["sd"][data["term"]] * p["standard_effect"]
         result["_predictor"] += sum(effect[member] for member in data["member"])
-        result |= {"variance": p["sd"] ** 2, "effect": effect}
+        # With no slope at all, a collapsed variance would show a standard error of 0, not none.
+        result |= {"variance": p["sd"] * jnp.maximum(p["sd"], 1e-100), "effect": effect}
     if "residual_sd" in p:
         result["residual_variance"] = p["residual_sd"] ** 2
     if "overdispersion" in p:

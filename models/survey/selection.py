@@ -70,7 +70,8 @@ def select(
     optional = [
         term
         for term in adjustments
-        if term not in keep and not (len(design.terms[term][1]) == 1 and _of(design, term, grouping))
+        if term not in keep
+        and not (len(design.terms[term][1]) == 1 and _of(design, term, grouping))
     ]
     scores = {subset: aicc("fixed", [*gone, *subset]) for subset in _subsets(design, optional)}
     best = min(scores, key=scores.__getitem__)
@@ -82,7 +83,9 @@ def select(
     base = scores[adjustments] if adjustments in scores else aicc("base", [*gone, *adjustments])
     tried = pd.DataFrame(steps, columns=["stage", "dropped", "parameters", "aicc", "converged"])
     if failures := (~tried["converged"]).sum():
-        message = f"{failures} of {len(tried)} models did not converge, and lost for that; see steps."
+        message = (
+            f"{failures} of {len(tried)} models did not converge, and lost for that; see steps."
+        )
         warnings.warn(message, aj.ConvergenceWarning, stacklevel=2)
     return Selection(
         formula=_text(design, formula, {*gone, *best}),

@@ -17,14 +17,13 @@ WEAK = 1e-3
 """Eigenvalues below this would show the error of a one-sided difference."""
 
 
-def differenced(point: MarginalPoint, bend: np.ndarray, check: bool = True) -> np.ndarray:
-    """`bend` is a guess at the diagonal. `check` takes more care where rounding shows."""
-    unit = np.minimum(np.maximum(bend, 1e-200) ** -0.5, np.maximum(point.size, 1.0))
-    chosen, hessian = np.flatnonzero(point.curved & ~point.cornered), point.profile.copy()
-    below, above = point.room
-    inward = np.where(above < -below, -1.0, 1.0)
+def differenced(point: MarginalPoint, bend: np.ndarray) -> np.ndarray:
+    """`bend` is a guess at the diagonal. Differences are central where rounding shows."""
+    unit, inward = _units(point, bend)
+    curved = point.curved_given(point.cornered) if point.cornered.any() else point.curved
+    chosen, hessian = np.flatnonzero(curved & ~point.cornered), point.profile.copy()
     block = np.ix_(chosen, chosen)
-    for central in (False, True) if chosen.size > 1 else (check,):
+    for central in (False, True) if chosen.size > 1 else (True,):
         for i in chosen:
             step = inward[i] * unit[i] * (np.arange(unit.size) == i)
             change = _central(point, step, LONG) if central else np.full(unit.size, np.nan)
@@ -33,9 +32,27 @@ def differenced(point: MarginalPoint, bend: np.ndarray, check: bool = True) -> n
             hessian[i, chosen] = change[chosen] / step[i]
         root = np.maximum(np.sqrt(np.abs(np.diag(hessian))), 1 / unit)[chosen]
         skew = np.abs(hessian[block] - hessian[block].T) / np.outer(root, root)
-        if not check or skew.max(initial=0.0) < 1e-4:
+        if skew.max(initial=0.0) < 1e-4:
             break
     return (hessian + hessian.T) / 2
+
+
+def sketched(point: MarginalPoint, bend: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Good enough to steer by: the log determinant's part is taken for the `chosen` rows only."""
+    (unit, inward), hessian = _units(point, bend), point.profile.copy()
+    for i in np.flatnonzero(chosen):
+        step = LONG * inward[i] * unit[i] * (np.arange(unit.size) == i)
+        hessian[i] = hessian[:, i] = (_gradient(point, step) - point.gradient) / step[i]
+    return hessian
+
+
+def steering(point: MarginalPoint) -> np.ndarray:
+    """The elements, such as variances, whose curvature the log determinant changes much."""
+    if point.mode.tilt is None:
+        return point.curved
+    slope = point.tangents @ point.mode.tilt
+    near = np.minimum(-point.room[0], point.room[1]) < 0.1 * point.size
+    return point.curved & ~point.pressing & (near | (4 * slope**2 > np.diag(point.profile)))
 
 
 def refined(point: MarginalPoint, hessian: np.ndarray) -> np.ndarray:
@@ -63,6 +80,13 @@ def determined(point: MarginalPoint, hessian: np.ndarray) -> tuple[np.ndarray, C
     kept = ~point.pressing & (np.abs(np.diag(hessian)) * np.maximum(point.size, 1.0) ** 2 > 1e-4)
     kept &= np.isfinite(np.where(kept, hessian, 0.0)).all(axis=1)
     return kept, Curvature.of(hessian[np.ix_(kept, kept)], point.size[kept])
+
+
+def _units(point: MarginalPoint, bend: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(Each element's standard error given all else, the sign that leads away from its bounds)."""
+    below, above = point.room
+    unit = np.minimum(np.maximum(bend, 1e-200) ** -0.5, np.maximum(point.size, 1.0))
+    return unit, np.where(above < -below, -1.0, 1.0)
 
 
 def _central(point: MarginalPoint, step: np.ndarray, length: float) -> np.ndarray:

@@ -15,6 +15,8 @@ from admbjax.estimate.point import Point
 
 FLAT = 1e-9
 """Eigenvalues below this cannot be told from 0 in a Hessian that comes from differences."""
+MANY = 8
+"""Above so many free elements, a program for the Hessian's rows repays its compilation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +117,17 @@ class MarginalPoint(Point):
     @cached_property
     def curved(self) -> np.ndarray:
         """Which free elements the log determinant depends on."""
+        return self.curved_given(np.zeros(self.gradient.size, bool))
+
+    def curved_given(self, held: np.ndarray) -> np.ndarray:
+        """The same, while these free elements stay where they are."""
         if self.mode.tilt is None:
             return np.zeros(self.gradient.size, bool)
-        derivatives = self.surface.derivatives
+        derivatives, staying = self.surface.derivatives, self.surface.free[held]
         weights = np.random.default_rng(3).uniform(1, 2, derivatives.plan.slots.size)
-        moving = derivatives.pullback(derivatives.generic(self.x), weights) != 0
+        nearby = derivatives.generic(self.x).copy()
+        nearby[staying] = self.x[staying]
+        moving = derivatives.pullback(nearby, weights) != 0
         moving |= self.mode.tilt != 0
         return moving[self.surface.free] | derivatives.among_effects(moving).any()
 
@@ -127,7 +135,10 @@ class MarginalPoint(Point):
     def _response(self) -> tuple[np.ndarray, np.ndarray]:
         derivatives, free = self.surface.derivatives, self.surface.free
         axes = (free[:, None] == np.arange(self.x.size)).astype(float)
-        rows = np.reshape([derivatives.product(self.x, axis) for axis in axes], axes.shape)
+        if free.size > MANY:
+            rows = self.surface.joint.hessian_rows(self.x, free)
+        else:
+            rows = np.reshape([derivatives.product(self.x, axis) for axis in axes], axes.shape)
         profile = rows[:, free]
         if self.mode.factor is not None and free.size:
             mixed = derivatives.among_effects(rows)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from admbjax.estimate.curvature import Curvature
-from admbjax.estimate.laplace.differences import differenced
+from admbjax.estimate.laplace.differences import sketched, steering
 from admbjax.estimate.laplace.inner import TIGHT, NoMode
 from admbjax.estimate.laplace.marginal import MarginalPoint
 from admbjax.estimate.lbfgs import log_evaluation
@@ -57,6 +57,7 @@ def descend(
         if length < close and (close > CLOSE or point.max_gradient < GRADIENT_LIMIT):
             break
         tolerance = float(np.clip(1e-3 * length, TIGHT / 10, 1e-2))
+        left = effort.evaluations
         if (trial := _line_search(point, step, tolerance, effort)) is not None:
             moved = (trial.x - point.x)[point.surface.free]
             matrix = _bfgs(matrix, moved, trial.gradient - point.gradient)
@@ -66,8 +67,10 @@ def descend(
             if stalls >= 2 or (trial is None and length < close):
                 break
             point, slack = _tightened(point, slack), TIGHT
-            matrix = _positive(point, differenced(point, np.diag(matrix), check=False), curved)
+            matrix = _positive(point, sketched(point, np.diag(matrix), curved), curved)
             age, gained = 0, point.value
+        elif effort.evaluations < left - 1:  # the step had to be shortened, so the matrix misleads
+            matrix = _positive(point, sketched(point, np.diag(matrix), steering(point)), curved)
     return _tightened(point, slack), matrix
 
 
@@ -89,6 +92,10 @@ def cornered(point: MarginalPoint, matrix: np.ndarray) -> MarginalPoint:
                 if farther.usable and farther.value < point.value - 1e-7:
                     return farther
                 marks[i] |= farther.value > point.value + 1e-8
+    if distance[marks].any():
+        landed = point.moved(-inward * distance * marks)
+        if landed.usable and landed.value <= point.value + 1e-9:
+            point = landed
     return point.knowing(cornered=marks)
 
 
@@ -120,7 +127,7 @@ def _step(point: MarginalPoint, matrix: np.ndarray, curved: np.ndarray) -> np.nd
     """The quasi-Newton step. It stops short of a bound until that is near, since a variance
     that lands on 0 has no slope to bring it back."""
     reach = np.where(curved, 2 * np.maximum(point.size, 1.0), np.inf)
-    below, above = (np.where(np.abs(x) > 1e-3 * point.size, 0.9 * x, x) for x in point.room)
+    below, above = (np.where(np.abs(x) > 1e-3 * point.size, 0.7 * x, x) for x in point.room)
     step, moving = np.zeros(point.gradient.size), ~point.pressing
     while moving.any():
         factor = Curvature.of(matrix[np.ix_(moving, moving)], point.size[moving]).factor()

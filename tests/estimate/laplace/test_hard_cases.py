@@ -117,6 +117,22 @@ def test_units_and_far_starts_do_not_matter():
             np.testing.assert_allclose(fit.se[name] / scale, sound.se[name], 1e-3)
 
 
+def test_sampling_draws_from_the_joint_density():
+    known = aj.fit(groups().fix(sigma=None, sd=None))  # so that the posterior is normal
+    posterior = aj.sample(known, draws=2000, chains=2, seed=1)
+    assert posterior.stats["n_steps"].mean() < 16
+    for name in ("level", "u"):
+        draws = posterior.draws[name].reshape(4000, -1)
+        assert np.abs((draws.mean(0) - known.estimates[name]) / known.se[name]).max() < 0.1
+        np.testing.assert_allclose(draws.std(0), known.se[name], 0.1)
+
+
+def test_a_failed_inner_problem_spoils_no_other_refit():
+    fit = aj.fit(groups().weight(u=0).fix(sd=None, level=None))
+    many = fit.refit_many([{"group": np.minimum(GROUP, 10)}, {"group": GROUP[::-1]}])
+    assert many.converged.tolist() == [False, True]
+
+
 def test_an_effect_without_density_or_data_is_named():
     model = groups().weight(u=0).fix(sd=None).with_data({"group": np.minimum(GROUP, 10)})
     fit = failed(model, r"INNER PROBLEM: no mode for u\[11\] .*not positive definite")

@@ -1,11 +1,16 @@
 """Fits with random effects, against closed forms, ADMB and TMB."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import linalg, optimize
 
 import admbjax as aj
+from admbjax.estimate.laplace import bias, derivatives, factor, variance
+from admbjax.posterior.conditional import conditional as conditional_root
 from examples import orange, sdv
 
 N = 300
@@ -36,7 +41,7 @@ def predict(p, data):
 
 
 def gaussian(y=None):
-    """A line, an AR(1) series and noise. With rho at 0, the first Hessian is diagonal by accident."""
+    """A line, an AR(1) series and noise. At rho = 0 the first Hessian is diagonal by accident."""
     years = {"year": range(N)}
     return aj.Model(
         {
@@ -134,7 +139,7 @@ def test_masks_fixes_weights_and_refits_compile_nothing(fit, compilations):
         informed = fit.refit(model.weight(slope=1))
         known = fit.refit(model.fix(beta=[1, 0], sigma=1, sd=0.5, rho=0.2))
         other = aj.fit(gaussian(observed(2)))
-        many = fit.refit_many([{"y": observed(2)}, {"y": np.full(N, np.inf)}], se=True)
+        many = fit.refit_many([{"y": observed(2)}, {"y": y}], se=True)
     assert not seen
     assert all(each.converged for each in (peeled, held, informed, known))
     assert peeled.objective == pytest.approx(
@@ -145,7 +150,7 @@ def test_masks_fixes_weights_and_refits_compile_nothing(fit, compilations):
     assert informed.aic == pytest.approx(2 * closed_form(informed.estimates.flat, y) + 10)
     variances = np.diag(conditional([1, 0, 1, 0.5, 0.2], y)[1])
     np.testing.assert_allclose(known.se["u"] ** 2, variances, 1e-9)
-    assert many.converged.tolist() == [True, False]
+    assert many.converged.tolist() == [True, True]
     assert many.objective[0] == pytest.approx(other.objective, abs=1e-7)
     np.testing.assert_allclose(many.se["u"][0], other.se["u"], 1e-3)
 
@@ -161,20 +166,28 @@ def test_simulation_keeps_or_redraws_the_effects(fit):
     kept = np.array([fit.simulate(seed)["y"] for seed in range(50)])
     fresh = np.array([fit.simulate(seed, effects=True)["y"] for seed in range(50)])
     assert np.std(kept - e["mean"]) == pytest.approx(e["sigma"], rel=0.03)
-    variance = e["sigma"] ** 2 + e["sd"] ** 2 / (1 - e["rho"] ** 2)
-    assert np.mean((fresh - line) ** 2) == pytest.approx(variance, rel=0.06)
-    assert np.abs((fresh - line).mean(0)).max() < 4.5 * np.sqrt(variance / 50)
+    total = e["sigma"] ** 2 + e["sd"] ** 2 / (1 - e["rho"] ** 2)
+    assert np.mean((fresh - line) ** 2) == pytest.approx(total, rel=0.06)
+    assert np.abs((fresh - line).mean(0)).max() < 4.5 * np.sqrt(total / 50)
 
 
-def test_sampling_draws_from_the_joint_density(fit):
-    known = fit.refit(fit.model.fix(**{k: fit.estimates[k] for k in ("sigma", "sd", "rho")}))
-    posterior = aj.sample(known, draws=1000, chains=2, seed=1, target_accept_prob=0.7)
-    assert posterior.stats["n_steps"].mean() < 32
-    for name in ("beta", "u"):
-        draws = posterior.draws[name].reshape(2000, -1)
-        assert np.abs((draws.mean(0) - known.estimates[name]) / known.se[name]).max() < 0.15
-        np.testing.assert_allclose(draws.std(0), known.se[name], 0.15)
-    assert np.isfinite(posterior.dic().dic)
+def test_every_program_lowers_for_cuda_without_callbacks(fit):
+    point = fit._search.point
+    own = point.surface.derivatives
+    structure, inputs, x = own.joint.structure, own.joint.on_device, point.x
+    seeds, rows = own.seeds(), np.ones((2, x.size))
+    root = conditional_root(point, np.eye(5), np.ones(x.size))
+    for function, *arguments in (
+        (partial(derivatives._product, structure), x, x, inputs),
+        (partial(derivatives._products, structure, ("u",)), x, seeds, inputs),
+        (partial(derivatives._pullback, structure, ("u",)), x, seeds, seeds, inputs),
+        (partial(variance._gradient, structure), x, 0, inputs),
+        (partial(bias._bends, structure), x, rows, rows, inputs),
+        (factor._band_inverse, np.ones((9, 3))),
+        (root.times, x),
+    ):
+        text = jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+        assert "callback" not in text
 
 
 def test_the_bias_corrected_sum_of_exponentials_is_tmbs():
@@ -193,10 +206,10 @@ def test_the_bias_corrected_sum_of_exponentials_is_tmbs():
             {"u": aj.AR1("u", "sd", "rho", mean="level")},
         )
     )
-    # From TMB 1.9.2's sdreport(bias.correct = TRUE), on glmmTMB's y ~ ar1(t + 0 | g).
+    # From TMB 1.9.2's sdreport(bias.correct = TRUE), on the series in benchmarks/speed/tmb.
     assert fit.objective == pytest.approx(46.9602313398, abs=1e-7)
     ours = [fit.estimates["total"], fit.bias_corrected("total"), fit.se["total"]]
-    np.testing.assert_allclose(ours, [0, 0, 0], 1e-5)
+    np.testing.assert_allclose(ours, [70.01079149, 71, 8.394069641], 1e-5)
 
 
 @pytest.mark.parametrize(("example", "terms"), [(orange, 20), (sdv, 945)])

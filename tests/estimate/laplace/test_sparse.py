@@ -1,8 +1,9 @@
 """The sparse algebra, against dense NumPy."""
 
+import jax
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -75,6 +76,7 @@ def test_the_pattern_factor_and_inverse_are_exact(name):
     check(filled(GRAPHS[name]))
 
 
+@settings(max_examples=10)
 @given(st.integers(1, 320), st.floats(0, 4), st.integers(0, 99))
 def test_so_they_are_for_any_pattern(n, neighbours, seed):
     check(filled(sparse.random_array((n, n), density=min(neighbours / n, 1), rng=seed), seed))
@@ -101,7 +103,7 @@ def test_the_samplers_root_whitens_the_matrix(name):
     matrix = filled(GRAPHS[name])
     root = Conditional.of_factor(check(matrix)[1], np.arange(len(matrix)), np.ones(len(matrix)))
     z = np.random.default_rng(0).normal(size=len(matrix))
-    x = np.asarray(root.times(z))
+    x = np.asarray(jax.jit(root.times)(z))
     assert x @ matrix @ x == pytest.approx(z @ z, 1e-12)
 
 

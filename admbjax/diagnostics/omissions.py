@@ -14,7 +14,7 @@ from admbjax.fitted import final_weight
 from admbjax.model.components.compositions import Composition
 from admbjax.model.model import Model
 from admbjax.plots.canvas import COLOURS, canvas, literal
-from admbjax.plots.estimates import draw_series
+from admbjax.plots.estimates import draw_series, show_every_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +71,7 @@ class LeaveOut(common.Diagnostic):
                 values, label = self.refits.estimates[name][i], f"without {self.series[i]}"
                 marker = "o" if x.size == 1 else ""
                 axes.plot(x, np.ravel(values), marker=marker, label=literal(label), **style)
+            show_every_line(axes)
         entries = panels[0].get_legend_handles_labels()
         figure.legend(
             *entries, loc="outside upper center", ncols=2, frameon=False, fontsize="small"

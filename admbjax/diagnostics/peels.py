@@ -13,7 +13,7 @@ from admbjax.estimate.refits import Refits
 from admbjax.estimate.result import Fit
 from admbjax.model.model import Model
 from admbjax.plots.canvas import canvas
-from admbjax.plots.estimates import draw_series, shades
+from admbjax.plots.estimates import draw_series, shades, show_every_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,6 +73,7 @@ class Retrospective(common.Diagnostic):
                 end = sum(year <= self.last_years[i] for year in years)
                 values = self.refits.estimates[name][i, :end]
                 axes.plot(x[:end], values, "o-", color=colours[i], lw=1.2, ms=4, markevery=[-1])
+            show_every_line(axes)
             axes.set_title(f"Mohn's rho {rho:.3f}", fontsize="medium", loc="left")
         return figure
 

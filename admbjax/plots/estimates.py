@@ -55,6 +55,12 @@ def draw_series(axes: Any, result: Fit | Posterior, name: str, colour: str = COL
     return x
 
 
+def show_every_line(axes: Any) -> None:
+    """Raise the top that `draw_series` set, where lines drawn since then pass it."""
+    highest = max(np.nanmax(line.get_ydata(), initial=-np.inf) for line in axes.lines)
+    axes.set_ylim(top=max(axes.get_ylim()[1], highest + 0.05 * abs(highest)))
+
+
 def positions_along(axes: Any, shape: tuple[int, ...], own: Axes | None, side: str = "x") -> Any:
     """Each element's place along a plot's axis, which gets its title and ticks."""
     axis = getattr(axes, f"{side}axis")

@@ -12,6 +12,8 @@ from admbjax.plots.canvas import COLOURS, axis_title, canvas, literal
 from admbjax.plots.estimates import positions_along
 
 ROWS_SHOWN = 60
+RECORDS = {"observation", "row"}
+"""Axes whose order means nothing."""
 
 
 def observed(fit: Fit, *components: str) -> Any:
@@ -30,9 +32,9 @@ def observed(fit: Fit, *components: str) -> Any:
             totals = [np.nansum(x, axis=rows) for x in (each.observed, each.expected)]
             _draw_shares(axes, each, *totals)
             axes.set_ylabel("share, all rows")
-        elif each.observed.ndim == 1 and "observation" not in each.axes and "row" not in each.axes:
+        elif each.observed.ndim == 1 and not RECORDS & each.axes.keys():
             _draw_series(axes, each)
-            axes.set_ylabel(literal(unit or "value"))
+            axes.set_ylabel(axis_title("observed", unit))
         else:
             axes.plot(
                 each.expected.ravel(), each.observed.ravel(), "o", color="black", ms=2.5, alpha=0.5
@@ -81,10 +83,15 @@ def compositions(fit: Fit, component: str) -> Any:
 
 
 def draw_residuals(axes: Any, each: Fitted, z: np.ndarray) -> None:
-    named = list(each.axes.items())
-    if z.ndim < 2:
-        x = positions_along(axes, z.shape, each.axes)
-        if z.size <= 200:
+    named = [(name, along) for name, along in each.axes.items() if len(along) > 1]
+    z, scattered = np.squeeze(z), len(named) > 2 or bool(RECORDS & each.axes.keys())
+    if (scattered := scattered and np.isfinite(each.expected).any()) or z.ndim < 2:
+        if scattered:
+            x = each.expected.ravel()
+            axes.set_xlabel("fitted")
+        else:
+            x = positions_along(axes, z.shape, dict(named))
+        if z.size <= 200 and not scattered:
             axes.vlines(x, 0, z.ravel(), color="0.75", lw=1)
         axes.plot(x, z.ravel(), "o", ms=3.5 if z.size <= 200 else 1.5)
         for level in (-2, 0, 2):

@@ -69,5 +69,6 @@ def aside(text: str) -> str:
     return f'<p class="aside">{escape(text)}</p>'
 
 
-def folded(title: str, body: str) -> str:
-    return f"<details><summary>{escape(title)}</summary>{body}</details>" if body else ""
+def folded(title: str, body: str, shown: bool = False) -> str:
+    summary = f"<summary>{escape(title)}</summary>"
+    return f"<details{' open' * shown}>{summary}{body}</details>" if body else ""

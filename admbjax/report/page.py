@@ -23,6 +23,7 @@ from admbjax.report import html, text
 from admbjax.report.document import aside, folded, heading, picture, write_document
 
 LONGEST_TABLE = 300
+LONGEST_SHOWN = 40
 PANELS = 6
 
 
@@ -61,26 +62,29 @@ def write_report(
 
 
 def _tables(fit: Fit, rows_at: Callable[[list[int]], tuple[list[str], list[list[str]]]]) -> str:
-    """Scalars in one table, then each array folded away, the headline ones first."""
-    about, slices = about_of(fit), fit.estimates.layout.slices
+    """Scalars in one table, then each array folded away. Headline quantities come first."""
+    about = about_of(fit)
+    pairs = fit.estimates.layout.slices.items()
+    slices = dict(sorted(pairs, key=lambda pair: pair[0] not in about.headline))
     scalars = [part.start for part in slices.values() if part.stop - part.start == 1]
     arrays = [name for name, part in slices.items() if part.stop - part.start > 1]
     parts = [html.table_html(*rows_at(scalars), "numbers")] if scalars else []
-    for name in sorted(arrays, key=lambda name: name not in about.headline):
+    for name in arrays:
         positions = list(range(slices[name].start, slices[name].stop))
         table = html.table_html(*rows_at(positions[:LONGEST_TABLE]), "numbers")
         if len(positions) > LONGEST_TABLE:
             table += aside(f"These are the first {LONGEST_TABLE}; the result's table has all.")
         unit = f" ({about.units[name]})" if name in about.units else ""
-        parts.append(folded(f"{name}{unit}: {len(positions)} values", table))
+        shown = name in about.headline[:1] and len(positions) <= LONGEST_SHOWN
+        parts.append(folded(f"{name}{unit}: {len(positions)} values", table, shown))
     return "".join(parts)
 
 
 def _series(result: Fit | Posterior, fit: Fit) -> str:
-    """The headline arrays, or else the first that have labels."""
+    """The headline arrays, or without a headline the first that have labels."""
     arrays = [name for name in fit.estimates if np.size(fit.estimates[name]) > 1]
-    headline = [name for name in about_of(fit).headline if name in arrays]
-    names = (headline or [name for name in arrays if name in fit._axes])[:PANELS]
+    wanted = about_of(fit).headline or [name for name in arrays if name in fit._axes]
+    names = [name for name in wanted if name in arrays][:PANELS]
     if not names:
         return ""
     title = "Estimates with 95% intervals"

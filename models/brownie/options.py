@@ -71,7 +71,9 @@ def model(
     about = aj.About(
         text=f"Brownie's model of {tags['recoveries'].sum().sum():g} returns from "
         f"{tags['released'].sum():g} tags. The mortality rates take recovery as exploitation, "
-        "which it is only if reporting is complete or corrected.",
+        "which it is only if reporting is complete or corrected. It is "
+        f"{'not ' * (expansion is None and reporting_rate is None)}corrected here. Tag retention "
+        f"is {initial_retention:g} at tagging and {annual_retention:g} a year.",
         units={"survival": "share a year", "recovery": "share a year", **MORTALITY_UNITS},
         headline=("survival", "recovery"),
         plots={"Survival and recovery": rates, "Tag-return residuals": return_residuals},

@@ -24,7 +24,7 @@ FISHING = tuple(round(0.05 * i, 2) for i in range(1, 16))
 TARGETS = (70, 80, 90)
 YIELD_INPUTS = ("linf", "k", "t0", "alpha", "beta", "m")
 # Fewer draws leave the median yield at high limits with a Monte Carlo error near 1%.
-SAMPLER = {"draws": 2500, "warmup": 400, "dense_mass": True, "target_accept_prob": 0.97}
+SAMPLER = {"draws": 2500, "warmup": 400, "dense_mass": True, "target_accept_prob": 0.99}
 
 
 def model(

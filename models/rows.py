@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 import admbjax as aj
 
 Names = Sequence[str | tuple[str, ...]]
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 def table_of(
@@ -88,7 +88,7 @@ def positions(table: pd.DataFrame, column: str, known: Iterable[Any], of: str) -
     return np.asarray(found)
 
 
-def place(table: pd.DataFrame, position: int) -> str:
+def place(table: pd.DataFrame, position: int | np.integer) -> str:
     return f"{table.attrs['source']}, {table.index.name} {table.index[position]}"
 
 

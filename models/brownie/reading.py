@@ -45,9 +45,9 @@ def read(path: rows.Source) -> Tags:
     if Path(path).suffix.lower() != ".inp":
         return read_returns(path)
     groups = read_mark(path)
-    adults, young = ([k for k in groups if re.search(age, k)] for age in ("adult", "young|juv"))
-    if len(groups) == 2 and len(adults) == len(young) == 1 and adults != young:
-        return _both_ages(groups[adults[0]], groups[young[0]])
+    older, younger = ([k for k in groups if re.search(age, k)] for age in ("adult", "young|juv"))
+    if len(groups) == 2 and len(older) == len(younger) == 1 and older != younger:
+        return _both_ages(groups[older[0]], groups[younger[0]])
     return {"groups": groups} if len(groups) > 1 else next(iter(groups.values()))
 
 

@@ -55,7 +55,7 @@ def model(
     if natural_mortality is None:
         mortality = published_mortality(rows.number("max_age", max_age, 0, ends="()"))
     elif isinstance(natural_mortality, int | float | np.number):
-        mortality = known_mortality(natural_mortality, max_age)
+        mortality = known_mortality(float(natural_mortality), max_age)
     else:
         mortality = mortality_model(natural_mortality, max_age)
     whole = length_model(fish.aged, effects, ageing_error).merge(mortality)
@@ -113,7 +113,7 @@ def _yield_model(limits: Any, fishing: Any) -> aj.Model:
         units={"yield": "g per 100 recruits", "length_limit": "mm"},
         plots={"Yield per recruit": plot_yield},
     )
-    axes = {"yield": grid, "reaches_target": {"target": TARGETS, **grid}}
+    axes: dict = {"yield": grid, "reaches_target": {"target": TARGETS, **grid}}
     return aj.Model({}, grid, _predict_yield, axes=axes, about=about)
 
 

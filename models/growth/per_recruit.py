@@ -44,4 +44,4 @@ def yield_per_recruit(
     u = span * (NODES + 1) / 2
     weight = jnp.exp(alpha) * (linf * (1 - to_grow * jnp.exp(-k * u))) ** beta
     alive = jnp.exp(-m * jnp.maximum(entry, 0.0) - z * u)
-    return recruits * (jnp.where(never, 0.0, f * alive * weight * span / 2) @ WEIGHTS)
+    return (jnp.where(never, 0.0, f * alive * weight * span / 2) @ WEIGHTS) * recruits

@@ -51,7 +51,7 @@ def read(folder: str | PathLike[str]) -> dict[str, Any]:
 
 
 def _gears(folder: Any) -> pd.DataFrame:
-    columns = ["gear", ("reporting_rate", "reporting"), ("catchability", "q")]
+    columns: rows.Names = ["gear", ("reporting_rate", "reporting"), ("catchability", "q")]
     gears = rows.table_of(rows.in_folder(folder, "gears"), columns, text=["gear"])
     rows.require_unique(gears, ["gear"])
     reported = gears["reporting_rate"].between(0, 1, "right")
@@ -73,8 +73,8 @@ def _effort(folder: Any) -> pd.DataFrame:
 
 
 def _releases(folder: Any, effort: pd.DataFrame) -> pd.DataFrame:
-    columns, text = ["group", ("year", "release_year"), RELEASED], ["group", "length_class"]
-    month = [("month", "release_month")]
+    columns: rows.Names = ["group", ("year", "release_year"), RELEASED]
+    month, text = [("month", "release_month")], ["group", "length_class"]
     releases = rows.table_of(rows.in_folder(folder, "releases"), columns, month, text)
     for column, default in (("month", effort["month"].min()), ("length_class", "all")):
         if column not in releases:

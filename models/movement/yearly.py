@@ -63,9 +63,9 @@ def read(folder: str | PathLike[str]) -> dict[str, Any]:
 
 
 def _recoveries(folder: Any) -> pd.DataFrame:
-    columns = [*RELEASE, ("recovery_year", "year"), ("recovery_area", "area"), RECOVERED]
+    places: rows.Names = [*RELEASE, ("recovery_year", "year"), ("recovery_area", "area")]
     text = ["release_area", "recovery_area"]
-    table = rows.table_of(rows.in_folder(folder, "recoveries"), columns, text=text)
+    table = rows.table_of(rows.in_folder(folder, "recoveries"), [*places, RECOVERED], text=text)
     rows.require_whole(table, "release_year")
     rows.require_whole(table, "recovery_year")
     rows.require_unique(table, [*RELEASE, "recovery_year", "recovery_area"])
@@ -92,8 +92,8 @@ def _columns(fishing: pd.DataFrame, years: range, areas: list[str]) -> Any:
         raise aj.DataError(f"{source} needs a column of numbers, such as `effort`.")
     fishing = fishing[fishing["year"].isin(years)]
     result = filled(0, column=map(rows.label, names), year=years, area=areas)
-    year, area = _cells(fishing, {"year": years, "area": areas}, source)
-    result.values[:, year, area] = fishing[names].to_numpy().T
+    cells = _cells(fishing, {"year": years, "area": areas}, source)
+    result.values[:, *cells] = fishing[names].to_numpy().T
     return result
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from admbjax.cli.common import SUCCESS, say, show
+from admbjax.diagnostics.common import require_count
 from admbjax.errors import DataError, ModelError, suggest
 from admbjax.loading import parse_options
 from admbjax.model.values import user_line
 from admbjax.runs.cluster import connected
-from admbjax.runs.repeats import require_count
 from admbjax.runs.studies import Study, evaluate
 
 GROUP = "admbjax.studies"

@@ -12,9 +12,8 @@ import numpy as np
 from jax import Array
 
 from admbjax.errors import DataError, ModelError, suggest
-from admbjax.estimate.curvature import Curvature
 from admbjax.estimate.fitting import EVALUATIONS, from_start
-from admbjax.estimate.guided import MEMORY, search
+from admbjax.estimate.guides import DIFFERENCED, End, descend, differenced, guide_at
 from admbjax.estimate.layout import Layout
 from admbjax.estimate.objective import Objective, objective_of
 from admbjax.estimate.point import Point
@@ -23,10 +22,6 @@ from admbjax.estimate.structure import Data, Inputs, Structure
 from admbjax.estimate.verdict import examine
 from admbjax.model.model import Model
 from admbjax.runtime import small_matrices
-
-DIFFERENCED = 1e-5
-"""A scaled Hessian by differences cannot tell eigenvalues below this from 0."""
-ATTEMPTS = 6
 
 
 class Update(NamedTuple):
@@ -45,6 +40,8 @@ class GrowingFit:
     report: the parameters and predictions that each fit returns.
     start: first values by name, such as a fit's estimates; a shorter array fills the first places.
     """
+
+    _x: np.ndarray  # the last solution
 
     def __init__(
         self, model: Model, axis: str, report: Iterable[str], start: Mapping[str, Any] | None = None
@@ -95,10 +92,10 @@ class GrowingFit:
         stage = self._stage(last)
         data = stage.structure.pack(SimpleNamespace(data=self._data))  # type: ignore[arg-type]
         x = np.where(stage.active, self._x, stage.start)
-        end, inputs = _End(x, np.nan, 0, False), stage.on_device._replace(data=data)
+        end, inputs = End(x, np.nan, 0, False), stage.on_device._replace(data=data)
         if not stage.inner.size:
             given = stage.structure.program(_prepare, use="always")(inputs)
-            end = _descend(stage, given, x, self._nearest_guide(last, given, x))
+            end = descend(stage, given, x, self._nearest_guide(last, given, x))
         if not end.done and (self._leads or stage.inner.size):
             end = _ordinary(self._objective(stage, data), x, hessian)
         elif end.done and hessian:
@@ -106,7 +103,7 @@ class GrowingFit:
         if end.done:
             self._x = stage.complete(end.x)
             if self._leads and not stage.inner.size:
-                self._guides[last] = jax.device_put(_guide(stage, given, end.x, stage.free))
+                self._guides[last] = jax.device_put(guide_at(stage, given, end.x, stage.free))
         program = stage.structure.program(_reported, self._report, use="always")
         estimates = self._layout.split(np.asarray(program(stage.complete(end.x), data)))
         return Update(end.done, end.max_gradient, end.evaluations, estimates)
@@ -134,12 +131,12 @@ class GrowingFit:
         new = stage.free[np.diag(guide)[stage.free] == 0]
         held = ~np.isin(np.arange(x.size), stage.free)
         guide = np.where(held | held[:, None], np.float32(0), guide)
-        return jax.device_put(guide + _guide(stage, given, x, new) if new.size else guide)
+        return jax.device_put(guide + guide_at(stage, given, x, new) if new.size else guide)
 
     def _is_minimum(self, stage: Objective, data: Data, given: Prepared, x: np.ndarray) -> bool:
         """Differences settle the clear cases, and the verdict of `fit` the others."""
         with small_matrices(0), np.errstate(all="ignore"):
-            scaled = _curvature(stage, given, x, stage.free).scaled
+            scaled = differenced(stage, given, x, stage.free).scaled
             try:
                 np.linalg.cholesky(scaled - DIFFERENCED * np.eye(len(scaled)))
             except np.linalg.LinAlgError:
@@ -152,66 +149,15 @@ class GrowingFit:
         return replace(stage, model=model, inputs=stage.inputs._replace(data=data))
 
 
-class _End(NamedTuple):
-    x: np.ndarray
-    max_gradient: float
-    evaluations: int
-    done: bool
-
-
 def _prepare(structure: Structure, inputs: Inputs) -> Prepared:
     """A program of its own, since an ordinary fit's is compiled to run only once."""
     return prepare(structure, inputs)
 
 
-def _descend(stage: Objective, given: Prepared, x: np.ndarray, guide: Array | None) -> _End:
-    """With the guide, twice if need be, and then with the Hessian where the search stopped."""
-    used = 0
-    for attempt in range(ATTEMPTS):
-        if guide is None or attempt > 1:
-            guide = jax.device_put(_guide(stage, given, x, stage.free))
-        value, count, done, x, gradient = _search(stage, given, x, guide, 2 * MEMORY)
-        used += count
-        if done or not np.isfinite(value):
-            break
-    return _End(x, float(np.abs(gradient).max()), used, done)
-
-
-def _search(stage: Objective, given: Prepared, x: np.ndarray, guide: Array, limit: int) -> Any:
-    result = np.asarray(stage.structure.program(search, use="always")(x, guide, limit, given))
-    return result[0], int(result[1]), bool(result[2]), *result[3:].reshape(2, -1)
-
-
-def _ordinary(objective: Objective, x: np.ndarray, hessian: bool) -> _End:
+def _ordinary(objective: Objective, x: np.ndarray, hessian: bool) -> End:
     with small_matrices(0), np.errstate(all="ignore"):
         result = from_start(replace(objective, start=x), "jaxopt", hessian, EVALUATIONS)
-    return _End(result.point.x, result.point.max_gradient, 0, result.verdict.converged)
-
-
-def _curvature(stage: Objective, given: Prepared, x: np.ndarray, free: np.ndarray) -> Curvature:
-    """By differences of the search's own gradient, so that nothing more is compiled."""
-    unit = jax.device_put(np.diag(np.isin(np.arange(x.size), free).astype(np.float32)))
-    size = np.maximum(stage.size(x), stage.size(stage.start))
-    steps = np.diag(1e-7 * size * np.where(x - stage.lower < stage.upper - x, 1, -1))[free]
-    base, *moved = (_search(stage, given, each, unit, 1)[4][free] for each in (x, *(x + steps)))
-    hessian = (np.array(moved) - base) / steps.sum(axis=1)[:, None]
-    hessian = np.where(np.isfinite(hessian), hessian, 0.0)
-    # An element that presses on its bound has no projected gradient, and stands alone.
-    held = np.diag(hessian) == 0
-    hessian = np.where(held | held[:, None], 0.0, (hessian + hessian.T) / 2)
-    bound = held & ((x <= stage.lower) | (x >= stage.upper))[free]
-    return Curvature.of(hessian + np.diag(bound * (0.1 * size[free]) ** -2), size[free])
-
-
-def _guide(stage: Objective, given: Prepared, x: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """The inverse Hessian among `free`, made positive definite, and 0 for the other elements."""
-    with small_matrices(0), np.errstate(all="ignore"):
-        curvature = _curvature(stage, given, x, free)
-        damped = curvature.scaled + DIFFERENCED * np.eye(free.size)
-        factor = Curvature(curvature.unit, damped, DIFFERENCED / 10).factor()
-        guide = np.zeros((x.size, x.size), np.float32)
-        guide[np.ix_(free, free)] = factor @ factor.T
-    return guide
+    return End(result.point.x, result.point.max_gradient, 0, result.verdict.converged)
 
 
 def _reported(structure: Structure, names: tuple[str, ...], x: Array, data: Data) -> Array:
@@ -222,7 +168,7 @@ def _reported(structure: Structure, names: tuple[str, ...], x: Array, data: Data
 def _starts(objective: Objective, values: Mapping[str, Any]) -> np.ndarray:
     x = objective.start.copy()
     for name, own in objective.structure.parameters.split(x).items():
-        value = np.asarray(values[name] if name in values else own)
+        value = np.asarray(values.get(name, own))
         if value.shape == own.shape:
             own[...] = value
         elif value.ndim == own.ndim and value.shape[1:] == own.shape[1:] and len(value) < len(own):

@@ -26,7 +26,7 @@ class State(NamedTuple):
     gradient: Array  # projected
     newton: Array  # the inverse Hessian times that
     updates: Array  # (2 MEMORY, element): steps s, then vectors u; the inverse gains s u' + u s'
-    count: Array
+    stored: Array
     length: Array
     rejections: Array  # in a row
     evaluations: Array
@@ -65,7 +65,7 @@ def search(structure: Structure, x: Array, guide: Array, limit: Array, given: Pr
         newton = newton + step * (other @ gradient) + other * (step @ gradient)
         pair = jnp.stack([step, other]).astype(guide.dtype)[:, None]
         updates = lax.dynamic_update_slice_in_dim(
-            old.updates.reshape(2, MEMORY, -1), pair, old.count, axis=1
+            old.updates.reshape(2, MEMORY, -1), pair, old.stored, axis=1
         )
 
         # The minimum of the parabola through the two values and the first slope.
@@ -81,7 +81,7 @@ def search(structure: Structure, x: Array, guide: Array, limit: Array, given: Pr
             gradient=gradient,
             newton=newton,
             updates=updates.reshape(old.updates.shape),
-            count=old.count + bends,
+            stored=old.stored + bends,
             length=jnp.where(accepted, longer, shorter * old.length),
             rejections=jnp.where(accepted, 0, old.rejections + 1),
             evaluations=old.evaluations + 1,
@@ -90,7 +90,7 @@ def search(structure: Structure, x: Array, guide: Array, limit: Array, given: Pr
 
     def going(state: State) -> Array:
         alive = jnp.isfinite(state.value) & (state.rejections < REJECTIONS)
-        return alive & ~state.done & (state.evaluations < limit) & (state.count < MEMORY)
+        return alive & ~state.done & (state.evaluations < limit) & (state.stored < MEMORY)
 
     zeros, zero, count = jnp.zeros_like(x), jnp.zeros(()), jnp.zeros((), int)
     updates = jnp.zeros((2 * MEMORY, x.size), guide.dtype)

@@ -110,10 +110,10 @@ class Decision:
             ends = np.transpose(self._ends(name, outcome))
             lines = [axes.plot([0, 1], y, color=c)[0] for y, c in zip(ends, colours, strict=True)]
             axes.axvline(chances[outcome], color="grey", ls=":")
-            axes.set_xlabel(literal(f"probability that {name} is {outcome}"))
+            axes.set_xlabel(literal(f"chance of {name} {outcome}"))
         panels[0].set_ylabel(axis_title(f"expected {value}"))
         figure.legend(
-            lines, list(map(literal, self.values.index)), loc="outside right", frameon=False
+            lines, list(map(literal, self.values.index)), loc="outside right upper", frameon=False
         )
         return figure
 
@@ -121,7 +121,8 @@ class Decision:
         worth = {"everything": self.perfect_information()}
         if len(self.uncertainties) > 1:
             worth |= {name: self.perfect_information(name) for name in self.uncertainties}
-        lines = [self.table().to_string(float_format="{:.6g}".format), f"best action: {self.best}"]
+        table = self.table().to_string(float_format="{:.6g}".format, line_width=100)
+        lines = [table, f"best action: {self.best}"]
         return "\n".join(lines + [f"value of learning {k}: {x:.6g}" for k, x in worth.items()])
 
     def _gains(self) -> np.ndarray:

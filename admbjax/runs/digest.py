@@ -12,7 +12,8 @@ from admbjax.estimate.fingerprint import Identity, fingerprint
 def digest(work: Any) -> str:
     """It covers functions' code, and the values that they hold or refer to."""
     total = hashlib.blake2b(version("admbjax").encode(), digest_size=8)
-    for word in _words(fingerprint(work, seen := {}), seen):
+    seen: dict[Identity, int] = {}
+    for word in _words(fingerprint(work, seen), seen):
         total.update(f"{word}\0".encode(errors="backslashreplace"))
     return total.hexdigest()
 

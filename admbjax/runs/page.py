@@ -91,14 +91,21 @@ def _decision(result: Evaluation) -> str:
         study = decision.imperfect_information(each, 0.95) if len(outcomes) > 1 else 0.0
         rows.append((each, decision.perfect_information(each), study))
     worth = pd.DataFrame(rows, columns=["learning", "perfectly", "rightly 95% of the time"])
+    lasts = {each: list(outcomes)[-1] for each, outcomes in decision.uncertainties.items()}
+    ranges = pd.concat({f"{k} {x}": decision.sensitivity(k, x) for k, x in lasts.items()})
+    ranges = ranges.droplevel(1).rename_axis("chance of").reset_index()
     return "".join([
         aside(f"By expected {name.replace('_', ' ')}, the best action is {decision.best}."),
         _html(decision.table()),
         heading("The value of information"),
         frame_html(worth, len(worth)),
+        heading("The best action, as a probability changes"),
+        frame_html(ranges, len(ranges)),
         picture("Expected values against the probabilities", partial(decision.plot, name)),
     ])  # fmt: skip
 
 
 def _html(table: Any) -> str:
-    return frame_html(table.reset_index(), len(table))
+    """With spaces in the titles, so that they wrap."""
+    titled = table.reset_index().rename(columns=lambda name: str(name).replace("_", " "))
+    return frame_html(titled, len(table))

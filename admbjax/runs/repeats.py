@@ -6,13 +6,13 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import partial
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from admbjax.diagnostics.common import require_count
 from admbjax.errors import ModelError
 from admbjax.files.writing import atomic_write
 from admbjax.runs.cluster import finished
@@ -57,11 +57,6 @@ def repeat(
     for i in (i for i in range(runs) if shapes[i] != shapes[0]):
         raise ModelError(f"Run {i} gave {shapes[i]}, but run 0 gave {shapes[0]}; make them alike.")
     return {name: np.stack([done[i][name] for i in range(runs)]) for name in shapes[0]}
-
-
-def require_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ModelError(f"{name} is {value!r}; give a whole number of at least {least}.")
 
 
 def _checked(function: Run, seed: np.random.SeedSequence) -> Arrays:

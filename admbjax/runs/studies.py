@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from admbjax.diagnostics.common import require_count
 from admbjax.errors import ModelError, suggest
 from admbjax.files.writing import write_table
 from admbjax.runs.decisions import Decision, Uncertainties, checked, joint, state_names
-from admbjax.runs.repeats import Arrays, Run, repeat, require_count
+from admbjax.runs.repeats import Arrays, Run, repeat
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -190,10 +191,14 @@ class Evaluation:
     def __repr__(self) -> str:
         table = self.table().rename_axis(index=None, columns=None)
         parts = [self.study.title, *self.head(), ""]
-        parts.append(table.to_string(float_format="{:.4g}".format, line_width=100))
+        parts.append(table.to_string(float_format=_number, line_width=100))
         if self.study.uncertainties and self.study.objective:
             parts += ["", self.study.objective, repr(self.decision())]
         return "\n".join(parts)
+
+
+def _number(x: float) -> str:
+    return f"{x:.0f}" if 1e4 <= abs(x) < 1e10 else f"{x:.4g}"
 
 
 def evaluate(

@@ -19,9 +19,10 @@ from .estimators import Assessment, survey_index
 from .fishery import Implementation, Observation
 from .loop import Arrays, Procedure, closed_loop
 from .operating import V, operating_model
+from .packing import compiled
 from .regression import regression
 from .rules import Catch, Status, averaged, limited
-from .world import World, compiled
+from .world import World
 
 __all__ = ["procedures", "study"]
 
@@ -38,7 +39,7 @@ def feedback_f(millions: float) -> float:
 
 
 def survey_catch(index: float) -> float:
-    """The allowable catch in millions. The study prints -0.342, but only +0.342 joins the pieces."""
+    """The catch in millions. The study prints -0.342, but only +0.342 joins the pieces."""
     pieces = ((3.29, 0.373, 0.0), (6.58, 0.576, -0.67), (23.35, 0.422, 0.342))
     slope, level = next((x[1:] for x in pieces if index < x[0]), (1.068, -14.732))
     return slope * index + level
@@ -105,8 +106,10 @@ def study(
     result = data
     if not isinstance(result, aj.Fit | aj.Posterior):
         tables = assessment.example() if result is None else assessment.read(result)
+        if not (fit := aj.fit(assessment.model(tables, **options))).converged:
+            raise aj.ModelError(f"The assessment did not converge. {' '.join(fit.verdict.reasons)}")
         # The Hessian guides NUTS well, though the posterior of sigma lies far from its mode.
-        result = aj.sample(aj.fit(assessment.model(tables, **options)), adapt_mass_matrix=False)
+        result = aj.sample(fit, adapt_mass_matrix=False)
     elif options:
         raise aj.ModelError(f"The model is already fitted, so {min(options)} cannot be set.")
     model = (result if isinstance(result, aj.Fit) else result.fit).model

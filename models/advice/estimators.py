@@ -21,12 +21,14 @@ import admbjax as aj
 from .. import sca
 from ..sca.description import assessed_years
 from ..sca.inputs import split
+from .packing import compiled
 from .rules import Status
 from .trial import Trial
-from .world import State, World, compiled, stock_size
+from .world import State, World, stock_size
 
 Estimate = Callable[[list[dict[str, Any]], State], Status | None]
 REPORT = ("numbers", "fleet_fishing_mortality", "natural_mortality")
+BUILD = "Give Assessment(build=...) the function that makes it from data."
 
 
 def perfect_information(trial: Trial) -> Estimate:
@@ -38,12 +40,12 @@ def perfect_information(trial: Trial) -> Estimate:
 def survey_index(trial: Trial) -> Estimate:
     """The assessed years' mean numbers at age, scaled to the mean of the latest survey indices."""
     names, first, per_index = trial.shared(survey_index, lambda: _calibrated(trial))
-    c = trial.operating.best.conditions
+    f, m = np.asarray((c := trial.operating.best.conditions).f), np.asarray(c.m)
 
     def estimate(records: list[dict[str, Any]], state: State) -> Status:
         latest = next((each for each in reversed(records) if names[0] in each), first)
         index = sum(latest[name] for name in names) / len(names)
-        status = _status(trial.world, len(records), index * per_index, c.f, c.m)
+        status = _status(trial.world, len(records), index * per_index, f, m)
         return replace(status, index=index)
 
     return estimate
@@ -88,7 +90,9 @@ class Assessment:
         series = trial.shared(key, lambda: self._pilot(trial)).follower()
         last, rng = trial.world.outline.last_year, trial.rng
         before, added = int(assessed_years(trial.operating.model).nonzero()[0][-1]), 0
-        own = np.random.default_rng([rng.integers(2**62), zlib.crc32(trial.procedure.encode())])
+        own = np.random.default_rng(
+            [int(rng.integers(2**62)), zlib.crc32(trial.procedure.encode())]
+        )
         checked = own.random(trial.years) < self.hessians
         errors = np.exp((self.recruits_sd or 0.0) * rng.standard_normal(trial.years))
 
@@ -125,10 +129,10 @@ class Assessment:
         if not (same or self.build):
             raise aj.ModelError(
                 "The assessment gave other estimates when it was built again for more years, as "
-                "after a merge. Give Assessment(build=...) the function that makes it from data."
+                f"after a merge. {BUILD}"
             )
         best, rng = operating.best, np.random.default_rng(0)
-        f, steady = best.conditions.f, replace(best.conditions, sd=np.zeros(()))
+        f, steady = best.conditions.f, replace(best.conditions, sd=0 * best.conditions.sd)
         world = jax.device_put(replace(best, conditions=steady))
         observe = trial.observation(replace(trial, world=world, rng=rng))
         state = operating.start(world, rng)
@@ -158,11 +162,14 @@ def future_data(model: aj.Model, last_year: int) -> sca.Data:
 
 
 def _rebuilt(model: aj.Model, data: sca.Data) -> aj.Model:
-    """The same assessment of more years, with the swaps, weights and fixed values that carry over."""
+    """The same assessment of more years, with what swaps, weights and fixed values carry over."""
     stock = sca.stock_of(model)
     if "chosen_mortality" in model.data:
         stock = replace(stock, natural_mortality="given")
-    new = sca.model(data, stock)
+    try:
+        new = sca.model(data, stock)
+    except (TypeError, ValueError) as error:
+        raise aj.ModelError(f"The assessment does not fit more years ({error}). {BUILD}") from error
     alike = {
         name: p
         for name, p in model.parameters.items()
@@ -175,7 +182,8 @@ def _rebuilt(model: aj.Model, data: sca.Data) -> aj.Model:
 
 
 def _status(world: World, t: int, numbers: np.ndarray, f: np.ndarray, m: np.ndarray) -> Status:
-    return Status(world.outline.last_year + 1 + t, *_sizes(world, numbers, f, m), numbers, f, m)
+    abundance, biomass, spawning = _sizes(world, numbers, f, m)
+    return Status(world.outline.last_year + 1 + t, abundance, biomass, spawning, numbers, f, m)
 
 
 @compiled

@@ -12,9 +12,10 @@ from jax import Array
 import admbjax as aj
 
 from ..sca.inputs import SAMPLES, split
+from .packing import compiled
 from .rules import NUMBERS, WEIGHT, Advice, Catch, Status, encoded, multiplier_of
 from .trial import Trial
-from .world import World, average_f, compiled, outcome
+from .world import World, average_f, outcome
 
 Record = dict[str, Any]
 
@@ -127,5 +128,5 @@ def _catch_at(world: World, numbers: Array, pattern: Array, m: Array, f: Array) 
 
 
 def _require_sd(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and 0 <= value < np.inf):
+    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
         raise aj.ModelError(f"{name} is {value!r}; give a number of 0 or more.")

@@ -78,7 +78,7 @@ def closed_loop(
         "measures": MEASURES,
         "plotted": ("spawning_biomass", "catch"),
         "units": dict(operating.model.about.units),
-        "notes": fit_notes,
+        "notes": lambda result: [*operating.cautions, *fit_notes(result)],
     }
     if "measures" not in study:
         defaults["trade_offs"] = [("catch", "years_below_limit"), ("catch", "catch_cv")]
@@ -115,7 +115,8 @@ class Loop:
             part(replace(trial, rng=rng)) for part, rng in zip(parts, streams, strict=True)
         )
         rule, state = as_rule(procedure.rule), operating.start(world, nature)
-        status, advice, records, rows = None, None, [], []
+        status, advice, rows = None, None, []
+        records: list[dict[str, Any]] = []
         order: Advice = Multiplier(1.0)
         for t in range(self.years):
             trial.counts.clear()

@@ -16,8 +16,10 @@ from .. import sca
 from ..sca.description import assessed_years, population_of
 from ..sca.inputs import AT_AGE, TOTALS, split
 from ..sca.population import deadly, spawning_schedule
+from .draws import around
+from .packing import compiled
 from .regression import Ricker, ricker_regression
-from .world import Outline, State, World, compiled, expected, first_state, next_state, outcome
+from .world import Outline, State, World, expected, first_state, next_state, outcome
 
 V = Mapping[str, Any]
 LATELY = 3
@@ -30,12 +32,14 @@ class OperatingModel:
 
     model, estimates: of the assessment that it came from.
     worlds: its draws, along each array's first axis. best: the world at the estimates.
+    cautions: what is wrong with the draws, for the head of a report.
     """
 
     model: aj.Model
     estimates: V
     worlds: World
     best: World
+    cautions: tuple[str, ...] = ()
 
     def draw(self, rng: np.random.Generator) -> World:
         i = rng.integers(len(self.worlds.most_recruits))
@@ -45,7 +49,7 @@ class OperatingModel:
         return _start(world, rng.standard_normal())
 
     def step(
-        self, world: World, state: State, f: np.ndarray, rng: np.random.Generator
+        self, world: World, state: State, f: Any, rng: np.random.Generator
     ) -> tuple[State, dict[str, Any], dict[str, Any]]:
         """(Next year's state, this year's outcome, its data without error) under `f`."""
         return _step(world, state, f, rng.standard_normal())
@@ -111,7 +115,7 @@ def operating_model(
     if not parameter_error:
         values = {name: x[None] for name, x in best.items()}
     elif isinstance(result, aj.Fit):
-        values = _around(fit, draws, rng)
+        values = around(fit, draws, rng)
     else:
         values = {k: result.draws[k].reshape(-1, *np.shape(x)) for k, x in best.items()}
         chosen = rng.permutation(len(values["numbers"]))[:draws]
@@ -124,36 +128,14 @@ def operating_model(
             "spawners rise, so a Ricker curve has no equilibrium. Use recruitment='assessed'."
         )
     drawn, at_best = (jax.tree.map(lambda x, i=i: x[i], worlds) for i in (slice(1, None), 0))
-    return OperatingModel(model, best, drawn, at_best)
+    problems = result.problems if isinstance(result, aj.Posterior) else ()
+    cautions = tuple(f"THE POSTERIOR IS NOT RELIABLE: {each}" for each in problems)
+    return OperatingModel(model, best, drawn, at_best, cautions)
 
 
 def require_count(name: str, value: Any, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise aj.ModelError(f"{name} is {value!r}; give a whole number of at least {least}.")
-
-
-def _around(fit: aj.Fit, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """The delta method: normal parameters, and predictions that are lognormal with them."""
-    model, population = fit.model, population_of(fit.model)
-    p = {name: jnp.asarray(fit.estimates[name]) for name in model.parameters}
-    # What is on a bound has no covariance, and is taken as known.
-    covariance = np.nan_to_num(fit.covariance().to_numpy())
-    if not covariance.any():
-        raise aj.ModelError("The fit has no standard errors; fit with the Hessian.")
-    sd = np.sqrt(np.diag(covariance))
-    values, vectors = np.linalg.eigh(covariance / np.outer(*[np.where(sd > 0, sd, 1.0)] * 2))
-    # The symmetric root does not depend on the signs that LAPACK gives the vectors.
-    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * sd
-    columns = np.cumsum([x.size for x in p.values()])[:-1]
-    parts = np.split(rng.standard_normal((draws, sd.size)) @ root, columns, axis=1)
-    steps = {k: x.reshape(draws, *p[k].shape) for k, x in zip(p, parts, strict=True)}
-
-    def moved(step: V) -> V:
-        at, slope = jax.jvp(lambda p: population(p, model.data), (p,), (step,))
-        logs = {k: slope[k] / jnp.where(x > 0, x, jnp.inf) for k, x in at.items() if k[0] != "_"}
-        return {k: at[k] * jnp.exp(x) for k, x in logs.items()} | {k: p[k] + step[k] for k in p}
-
-    return jax.tree.map(np.asarray, jax.jit(lambda steps: jax.lax.map(moved, steps))(steps))
 
 
 def _outline(model: aj.Model, recent: list[int] | None) -> Outline:

@@ -1,7 +1,7 @@
 """Projection: the stock's next years under each option, and the table of advice."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -118,14 +118,16 @@ def project(
 def _path(worlds: World, option: Any, shocks: np.ndarray) -> Arrays:
     """(draw, year) by name."""
     c, count, rows = worlds.conditions, shocks.shape[1], []
-    worlds, statuses, advice = jax.device_put(worlds), [None] * count, [None] * count
+    worlds = jax.device_put(worlds)
+    statuses: list[Any] = [None] * count
+    advice: list[Any] = [None] * count
     states = _first_states(worlds, shocks[0])
     for year, shock in enumerate(shocks[1:], worlds.outline.last_year + 1):
         if callable(option):
             seen = [*np.array(_sizes(worlds, states)).tolist(), np.asarray(states.numbers)]
             statuses = [
-                Status(year, *each[:-2], np.nan, *each[-2:])
-                for each in zip(*seen, c.f, c.m, statuses, advice, strict=True)
+                replace(Status(year, *each), previous=before, last_advice=said)
+                for *each, before, said in zip(*seen, c.f, c.m, statuses, advice, strict=True)
             ]
             advice = list(map(option, statuses))
         pairs = map(encoded, advice) if callable(option) else [encoded(option)] * count

@@ -15,6 +15,7 @@ import admbjax as aj
 
 from .. import saginaw as assessment
 from ..sca.curves import ricker
+from ..sca.stock import Data
 from . import measures
 from .operating import V, operating_model
 from .regression import Ricker
@@ -48,7 +49,7 @@ class Lake:
     hatchery: Ricker = Ricker(alpha=0.2, beta=3e-7, effect=1e-6, sd=0.5)  # noqa: RUF009
     fingerlings: float = 1e6
     alewives: float = 1.0
-    attack: float = 0.003
+    attack: float = 0.002
     stock_above: float = 20.0
     rate: float = 1.5
     capacity: float = 600.0
@@ -86,21 +87,24 @@ def study(
     tables = data if isinstance(data, Mapping) else assessment.read(data) if data else None
     tables = assessment.example() if tables is None else tables
     lake = _checked(lake, "fecundity" in tables)
-    multipliers, kills = _numbers("multipliers", multipliers), _numbers("bykill", bykill)
+    levels, kills = _numbers("multipliers", multipliers), _numbers("bykill", bykill)
     if len(kills) != 2:
         raise aj.ModelError(f"bykill is {bykill!r}; give a low and a high value.")
     worlds = []
     for kill in kills:
-        changed = tables | {"bykill_catch": 0 * tables["bykill_catch"] + kill}
+        changed = Data(tables) | {"bykill_catch": 0 * tables["bykill_catch"] + kill}
         fit = aj.fit(assessment.model(changed, **options))
         walks = isinstance(fit.model.priors["recreational_effort_deviations"], aj.RandomWalk)
-        settings = {"recruitment": lake.wild, "adjust": partial(_with_effort, walks)}
+        settings: dict[str, Any] = {
+            "recruitment": lake.wild,
+            "adjust": partial(_with_effort, walks),
+        }
         worlds.append(operating_model(fit, parameter_error=False, **settings).best)
-    both = jax.tree.map(lambda *x: np.stack(x), *(replace(x, outline=None) for x in worlds))
-    both = replace(both, outline=worlds[0].outline)
+    low, high = worlds
+    both = jax.tree.map(lambda *x: np.stack(x), low, replace(high, outline=low.outline))
     return aj.runs.Study(
-        procedures=[f"F x {x:g}" for x in multipliers],
-        simulation=lambda years: partial(_run, both, lake, multipliers, years),
+        procedures=[f"F x {x:g}" for x in levels],
+        simulation=lambda years: partial(_run, both, lake, levels, years),
         measures=MEASURES,
         title="Saginaw Bay walleye: how hard may anglers fish?",
         text=TEXT + " The stock is SIMULATED." * (data is None),

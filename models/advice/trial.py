@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from ..sca.inputs import split
 from .operating import OperatingModel
 from .world import World
+
+_split = cache(split)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,5 +41,4 @@ class Trial:
         if (t + 1) % self.survey_every == 0:
             return record
         surveys = self.world.outline.surveys
-        gone = self.shared("surveys", lambda: {k for k in record if split(k)[0] in surveys})
-        return {name: x for name, x in record.items() if name not in gone}
+        return {name: x for name, x in record.items() if _split(name)[0] not in surveys}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial, wraps
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -202,36 +202,3 @@ def expected(world: World, numbers: Array, f: Array) -> dict[str, Array]:
             unsampled = closed[i] if i is not None and kind in SAMPLES else False
             result[name] = jnp.where((x > 0) & ~jnp.asarray(unsampled), x, jnp.nan)
     return result
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class _Packed:
-    flat: Array
-    places: Any = field(metadata={"static": True})
-    tree: Any = field(metadata={"static": True})
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` compiled, giving NumPy numbers and vectors.
-
-    They come back as one array, since each array costs more than a year's arithmetic does.
-    """
-
-    @jax.jit
-    def packed(*arguments: Any) -> _Packed:
-        leaves, tree = jax.tree.flatten(function(*arguments))
-        ends = np.cumsum([jnp.size(x) for x in leaves]).tolist()
-        places = tuple(
-            (end - jnp.size(x), end, jnp.shape(x)) for x, end in zip(leaves, ends, strict=True)
-        )
-        return _Packed(jnp.concatenate([jnp.ravel(x) for x in leaves]), places, tree)
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        result = packed(*arguments)
-        flat = np.asarray(result.flat)
-        parts = [flat[a:b].reshape(shape) if shape else flat[a] for a, b, shape in result.places]
-        return result.tree.unflatten(parts)
-
-    return call

@@ -40,13 +40,16 @@ def test_bergers_design():
     def first_year(name, procedure):
         return result.trajectories[name][:, names.index(procedure), 0]
 
-    quota = (
-        0.431 * 0.3 / 0.62 * (1 - np.exp(-0.62)) * first_year("estimated_abundance", "annual F 0.3")
-    )
-    errors = first_year("commercial_harvest", "annual F 0.3") / quota
+    believed = first_year("estimated_abundance", "annual F 0.3")
+
+    def quota(f):
+        return 0.431 * f / (f + 0.32) * (1 - np.exp(-f - 0.32)) * believed
+
+    errors = first_year("commercial_harvest", "annual F 0.3") / quota(0.3)
     np.testing.assert_allclose(errors, 1, atol=0.15)
+    constant = errors * np.where(believed < 15e6, quota(0.1), 5e6)
     np.testing.assert_allclose(
-        first_year("commercial_harvest", "annual constant catch") / 5e6, errors, atol=0.02
+        first_year("commercial_harvest", "annual constant catch"), constant, rtol=0.02
     )
 
 

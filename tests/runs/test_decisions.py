@@ -15,7 +15,7 @@ CHANCES = {"dry": 0.75, "wet": 0.25}
 
 def test_fielders_tables():
     expected, best, standard, own = fielder_advice.printed_tables()
-    assert not (expected.differing or best.differing or own.differing or standard.unexplained)
+    assert expected.differing + best.differing + own.differing + standard.unexplained == []
     assert [round(row.ours) for row in standard.rows] == [47087, 49567, 2480, 310, 167]
 
 

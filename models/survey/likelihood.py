@@ -130,8 +130,9 @@ def _about(design: Design, family: str, reml: bool, notes: tuple[str, ...]) -> a
     scale = {"normal": response, "binomial": f"logit of {response}"}.get(
         family, f"log of {response}"
     )
+    origin = "The sets are SIMULATED. " if design.table.attrs.get("simulated") else ""
     return aj.About(
-        text=f"A {family.replace('_', ' ')} model of {response} on {terms}, by "
+        text=f"{origin}A {family.replace('_', ' ')} model of {response} on {terms}, by "
         f"{'REML' if reml else 'maximum likelihood'}. year_effect is the linear predictor with "
         "covariates at their reference values, and no random effects or offset.",
         notes=notes,

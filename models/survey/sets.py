@@ -34,7 +34,9 @@ def read(path: str | PathLike[str]) -> pd.DataFrame:
 
 def example() -> pd.DataFrame:
     """A SIMULATED gill net survey, after Berger (2011): 2,887 sets in two basins and 19 years."""
-    return read(Path(__file__).parent / "simulated")
+    table = read(Path(__file__).parent / "simulated")
+    table.attrs["simulated"] = True
+    return table
 
 
 def area_of(columns: "pd.Index | set[str]") -> str | None:

@@ -32,6 +32,11 @@ def test_the_simulated_surveys_faults_are_named():
     assert "86 sets" in said
 
 
+def test_the_example_is_called_simulated_and_other_tables_are_not():
+    assert "SIMULATED" in survey.model(SETS).about.text
+    assert "SIMULATED" not in survey.model(SETS.to_dict("list")).about.text
+
+
 def test_other_faults_are_named():
     assert not notes("cpe ~ year + depth + (1|week)")
     blank = SETS.assign(depth=SETS["depth"].where(np.arange(500) >= 7))

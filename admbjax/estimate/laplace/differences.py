@@ -21,7 +21,8 @@ def differenced(point: MarginalPoint, bend: np.ndarray) -> np.ndarray:
     """`bend` is a guess at the diagonal. Differences are central where rounding shows."""
     unit, inward = _units(point, bend)
     curved = point.curved_given(point.cornered) if point.cornered.any() else point.curved
-    chosen, hessian = np.flatnonzero(curved & ~point.cornered), point.profile.copy()
+    chosen = np.flatnonzero((curved | point.cancelled) & ~point.cornered)
+    hessian = point.profile.copy()
     block = np.ix_(chosen, chosen)
     for central in (False, True) if chosen.size > 1 else (True,):
         for i in chosen:

@@ -114,6 +114,11 @@ class MarginalPoint(Point):
         """The exact Hessian of the joint objective at the mode: the marginal's, but for ln det."""
         return self._response[1]
 
+    @property
+    def cancelled(self) -> np.ndarray:
+        """Which free elements' `profile` is a small difference of large numbers."""
+        return self._response[2] > 1e9 * np.abs(np.diag(self.profile))
+
     @cached_property
     def curved(self) -> np.ndarray:
         """Which free elements the log determinant depends on."""
@@ -132,7 +137,7 @@ class MarginalPoint(Point):
         return moving[self.surface.free] | derivatives.among_effects(moving).any()
 
     @cached_property
-    def _response(self) -> tuple[np.ndarray, np.ndarray]:
+    def _response(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         derivatives, free = self.surface.derivatives, self.surface.free
         axes = (free[:, None] == np.arange(self.x.size)).astype(float)
         if free.size > MANY:
@@ -147,4 +152,4 @@ class MarginalPoint(Point):
                 axes + derivatives.among_elements(response.T),
                 profile + mixed @ response,
             )
-        return axes, (profile + profile.T) / 2
+        return axes, (profile + profile.T) / 2, np.abs(np.diag(rows[:, free]))

@@ -74,31 +74,6 @@ def descend(
     return _tightened(point, slack), matrix
 
 
-def cornered(point: MarginalPoint, matrix: np.ndarray) -> MarginalPoint:
-    """The point with the elements marked that have come to rest at a bound; or a lower point.
-
-    The marginal is even in a standard deviation: level at 0, whether that is a minimum or not,
-    and often NaN there. So values decide, not slopes.
-    """
-    below, above = point.room
-    distance, inward = np.minimum(-below, above), np.where(above < -below, -1.0, 1.0)
-    marks = np.zeros(distance.size, bool)
-    for i in np.flatnonzero((distance < 1e-2 * point.size) & (np.diag(matrix) * distance**2 < 1)):
-        axis = inward[i] * (np.arange(distance.size) == i)
-        nearer = point.moved(-0.5 * distance[i] * axis) if distance[i] else point
-        if nearer.value <= point.value + 1e-7:
-            for fraction in (1e-2, 1e-3):
-                farther = point.moved(fraction * point.size[i] * axis)
-                if farther.usable and farther.value < point.value - 1e-7:
-                    return farther
-                marks[i] |= farther.value > point.value + 1e-8
-    if distance[marks].any():
-        landed = point.moved(-inward * distance * marks)
-        if landed.usable and landed.value <= point.value + 1e-9:
-            point = landed
-    return point.knowing(cornered=marks)
-
-
 def _tightened(point: MarginalPoint, slack: float) -> MarginalPoint:
     if slack <= 100 * TIGHT:
         return point

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from admbjax.estimate.laplace.corners import LEVEL, cornered
 from admbjax.estimate.laplace.derivatives import product
 from admbjax.estimate.laplace.differences import determined, differenced, refined
 from admbjax.estimate.laplace.inner import TIGHT, NoMode
 from admbjax.estimate.laplace.marginal import Marginal, MarginalPoint
-from admbjax.estimate.laplace.outer import Effort, cornered, descend
+from admbjax.estimate.laplace.outer import Effort, descend
 from admbjax.estimate.newton import GRADIENT_LIMIT
 from admbjax.estimate.objective import LAST, Objective
 from admbjax.estimate.search import out_of_evaluations, phase_numbers
@@ -44,8 +45,8 @@ def finish(
         return _without_mode(objective, point)
     for _ in range(ROUNDS):
         point, guess = descend(point, guess, effort)
-        for _ in range(point.gradient.size):
-            if (marked := cornered(point, guess)).value == point.value:
+        for _ in range(2 * point.gradient.size):
+            if (marked := cornered(point, guess)).value >= point.value - LEVEL:
                 point = marked
                 break
             point, guess = descend(marked, None, effort)

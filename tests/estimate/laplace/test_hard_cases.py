@@ -103,6 +103,61 @@ def test_flat_directions_are_named(parameters, flat):
     assert all(np.isnan(fit.se[name]) for name in flat)
 
 
+def surplus_production(index, start):
+    catch = np.append(np.linspace(20, 140, 18), np.linspace(120, 50, 12))
+
+    def predict(p, data):
+        b = p["k"] * jnp.exp(p["state"])
+        later = aj.posfun(b + p["r"] * b * (1 - b / p["k"]) - catch, 1.0)[0]
+        return {"_state": jnp.append(0.0, jnp.log(later[:-1] / p["k"])), "_index": p["q"] * b}
+
+    def exact(x):
+        r, k, q, noise = x
+        biomass = [k]
+        for c in catch[:-1]:
+            biomass.append(biomass[-1] * (1 + r * (1 - biomass[-1] / k)) - c)
+        return -stats.lognorm(noise, scale=q * np.array(biomass)).logpdf(index).sum()
+
+    starts = {"r": 0.3, "k": 2000.0, "q": 0.005, "noise": 0.2, "process": start}
+    return exact, aj.Model(
+        {name: aj.Parameter(x, (0, None)) for name, x in starts.items()}
+        | {"state": aj.Parameter(np.zeros(30), random=True)},
+        {"index": index},
+        predict,
+        {"index": aj.LogNormal("index", "_index", "noise")},
+        {"state": aj.Normal("state", "_state", "process")},
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_collapsed_process_leaves_the_deterministic_models_standard_errors(seed):
+    # The states' density has derivatives of order 1 / variance, which must cancel.
+    trend = np.interp(range(30), [0, 8, 20, 24, 29], [10, 8.5, 4.8, 4.7, 6.3])
+    noise = 0.1 * (-1) ** np.arange(30) + np.random.default_rng(seed).normal(0, 0.03, 30)
+    exact, model = surplus_production(trend * np.exp(noise), 0.05 * (1 + seed))
+    fit = aj.fit(model)
+    assert fit.table("process")["note"].item() == "on lower bound"
+    x = fit.estimates.flat[:4]
+    assert fit.objective == pytest.approx(exact(x), abs=1e-5)
+    steps = 3e-5 * np.diag(x)
+    bend = [
+        [exact(x + a + b) - exact(x + a - b) - exact(x - a + b) + exact(x - a - b) for a in steps]
+        for b in steps
+    ]
+    se = np.sqrt(np.diag(np.linalg.inv(bend))) * 6e-5 * x
+    np.testing.assert_allclose(fit.se.flat[:4], se, 0.01)
+
+
+def test_so_does_a_collapsed_variance_about_an_estimated_mean():
+    y = responses(0.0)
+    model = groups(0.0).swap(
+        y=aj.Normal("y", lambda v: v["u"][v["group"]], "sigma"), u=aj.Normal("u", "level", spread)
+    )
+    logged = model.fix(sd=None).with_parameters(log_sd=aj.Parameter(0.0))
+    for each in (model, logged):
+        assert aj.fit(each).se["level"] == pytest.approx(y.std() / np.sqrt(60), 1e-3)
+
+
 def test_units_and_far_starts_do_not_matter():
     sound = aj.fit(groups())
     for scale in (1e-5, 1e5):

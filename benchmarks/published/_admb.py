@@ -79,7 +79,8 @@ def posterior_gaps(posterior: aj.Posterior) -> pd.DataFrame:
     deviance = 2 * sum(posterior.components[name] for name in model.likelihood)
     labels = both["name"] + " " + both["label"]
     mean_error, sd_error = np.hypot(both["mcse"], both["mcse_ours"]), _variance_error(draws)
-    sd_error = widened * sd_error / (2 * both["sd_ours"])
+    # Relative to ADMB's SD, since a run whose SD is low by chance also shows too small an error.
+    sd_error = widened * both["sd"] * sd_error / (2 * both["sd_ours"] ** 2)
     dic_error, dropped = np.hypot(dic.mcse, 0.3), 2 * constants(model, priors=False)
     half_variance, spread = posterior.dic("variance").p_d, _variance_error(deviance)
     rows = [

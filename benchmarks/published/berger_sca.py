@@ -1,7 +1,9 @@
 """Berger (2011, chapter 2): twelve catch-at-age models of Lake Erie walleye."""
 
+import os
 import warnings
 from collections.abc import Iterator, Mapping
+from unittest import mock
 
 import numpy as np
 
@@ -29,7 +31,9 @@ HOW = {
 def tables(long: bool) -> Iterator[Table]:
     data = erie.example()
     variants = _admb.answers("berger_sca", "variants")[OPTIONS].to_dict("records")
-    fits = {"/".join(x.values()): aj.fit(erie.model(data, **x)) for x in variants}
+    # Without sampling, compiling these twelve well would take longer than running them badly.
+    with mock.patch.dict(os.environ, {} if long else {"ADMBJAX_COMPILE": "quick"}):
+        fits = {"/".join(x.values()): aj.fit(erie.model(data, **x)) for x in variants}
     yield from _admb.mode_tables(fits, "berger_sca", BEST["spatial"])
     yield catchability_table(fits)
     yield ranking_table(fits, long)

@@ -32,7 +32,7 @@ def tables(long: bool) -> Iterator[Table]:
     known = {f"M {form}": fits[form] for form in forms[:2]}
     yield from _admb.mode_tables(known, "fielder_sca", "M by_age")
     with warnings.catch_warnings(action="ignore", category=aj.ConvergenceWarning):
-        draws = {k: aj.sample(x, draws=3000 if long else 250, seed=1) for k, x in fits.items()}
+        draws = {k: aj.sample(x, draws=3000 if long else 750, seed=1) for k, x in fits.items()}
     yield posterior_table(draws["by_age"])
     yield dic_table(draws)
     yield weights_table(fits["by_age"])
@@ -72,7 +72,8 @@ def dic_table(posteriors: Mapping[str, aj.Posterior]) -> Table:
         f"error of about {error:.0f}. The stock was simulated with M by age; M by year comes from "
         "the real tag returns."
     )
-    note += "".join(f" M {k}: {x}" for k, each in posteriors.items() for x in each.problems)
+    for form, each in posteriors.items():
+        note += "".join(f" M {form}: {x.split(':')[0]}." for x in each.problems)
     return Table("Table 2.2, natural mortality chosen by DIC", SIMULATED, rows, None, note)
 
 

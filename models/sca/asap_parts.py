@@ -33,11 +33,11 @@ def selectivity(blocks: list[tuple[str, int, np.ndarray, int]], index: np.ndarra
 
     def make(at: Place) -> Part:
         parts = [_block(at, *block) for block in blocks]
-        values = [part.value for part in parts]
+        values, by_year = [part.value for part in parts], _carried_on(index, at)
 
         def value(v: V) -> Array:
             rows = jnp.concatenate([each(v) for each in values])
-            return picked(rows, index) if len(values) > 1 else rows
+            return picked(rows, by_year) if len(values) > 1 else rows
 
         count = f"in {len(parts)} blocks" if len(parts) > 1 else ""
         return Part(value, text=words(*(part.text for part in parts), count)).using(*parts)
@@ -136,7 +136,8 @@ def recruits(a: Any) -> Maker:
     """Deviations that sum to zero, around a curve whose unfished state is the last year's."""
 
     def make(at: Place) -> Part:
-        phases, sd, as_recruits = a.phases, log_sd(a.recruitment_cv), a.scale_is_recruits
+        phases, as_recruits = a.phases, a.scale_is_recruits
+        sd, last = _carried_on(log_sd(a.recruitment_cv), at), min(a.years[-1], at.years[-1])
         level = a.steepness == 1 and phases["steepness"] <= 0
         if "recruitment" in at.random:
             held = None if phases["steepness"] > 0 else a.steepness
@@ -183,7 +184,7 @@ def recruits(a: Any) -> Maker:
         return recruitment.Recruits(
             value,
             parameters,
-            data={"recruitment_known_sd": sd, "unfished_year": 1.0 * (a.years == a.years[-1])},
+            data={"recruitment_known_sd": sd, "unfished_year": 1.0 * np.equal(at.years, last)},
             reports={
                 "recruitment_alpha": lambda v: coefficients(v)[0],
                 "recruitment_beta": lambda v: coefficients(v)[1],
@@ -260,6 +261,11 @@ def _term(name: str, component: Any, weight: Any, axes: Any) -> Part:
     labels = {} if axes is None else {name: axes}
     weight = weight if isinstance(weight, dict) else float(weight)
     return Part(lambda v: 0.0, priors={name: component}, axes=labels, weights={name: weight})
+
+
+def _carried_on(by_year: np.ndarray, at: Place) -> np.ndarray:
+    """A setting over the model's years, which may end before or after the file's."""
+    return by_year[np.minimum(np.arange(len(at.years)), len(by_year) - 1)]
 
 
 def _phase(phase: Any) -> Any:

@@ -165,6 +165,14 @@ def test_starts_phases_and_skipped_settings(tmp_path):
     assert "turns off: index_3" in model.about.text
 
 
+def test_the_description_serves_more_or_fewer_years(tmp_path):
+    data = read(tmp_path, text())
+    for other, last in ((sca.extended(data, 2007), 4), (sca.shortened(data, 2004), 3)):
+        model = sca.model(other)
+        assert len(model.axes["fleet_1_selectivity"]["year"]) == len(other["weight"])
+        assert np.flatnonzero(model.data["unfished_year"]).tolist() == [last]
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

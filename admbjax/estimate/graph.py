@@ -4,16 +4,22 @@ XLA would drop dead and repeated operations too, but only after Python has diffe
 lowered each of them. Nor does it move work on the data alone out of a solver's loop.
 """
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
+from jax import lax
 from jax.extend import core
 
 # Free to repeat inside another operation's loop, and larger than their inputs to store.
-VIEWS = ("broadcast_in_dim", "iota")
+VIEWS = {"broadcast_in_dim", "iota"}
+MOVES = {*VIEWS, "reshape", "squeeze", "slice", "split", "unstack", "rev", "transpose"}
+CHEAP = {"add", "add_any", "sub", "mul", "neg", "integer_pow", "abs", "max", "min", "select_n"}
+CHEAP |= {"concatenate", "stack", "pad"}
+LONG_CHAIN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,29 @@ class Graph:
                 steps.append(step)
                 needed.update(_variables(step.invars))
         return Graph(self.traced, self.constants, self.inputs, steps[::-1], outputs)
+
+    def fenced(self) -> "Graph":
+        """This graph with one more input, which must be 1.0.
+
+        XLA copies a chain of cheap steps into each step that uses its result, which in a gradient
+        can multiply the work by five. It does not copy a division, so long chains end in one.
+        """
+        fresh, steps = core.gensym(), []
+        one = fresh(jax.typeof(np.float64(1)))
+        uses = Counter(x for step in self.steps for x in set(_variables(step.invars)))
+        chain: Counter[Any] = Counter()
+        for step in self.steps:
+            name, results = step.primitive.name, step.outvars
+            length = sum(chain[x] for x in _variables(step.invars)) + (name in CHEAP)
+            length *= name in CHEAP or name in MOVES
+            shared = len(results) == 1 and uses[results[0]] > 1 and name not in VIEWS
+            if length >= LONG_CHAIN and shared and results[0].aval.dtype == float:
+                inner, length = fresh(results[0].aval), 0
+                steps.append(step.replace(outvars=[inner]))
+                step = step.replace(primitive=lax.div_p, params={}, invars=[inner, one])
+            steps.append(step)
+            chain.update(dict.fromkeys(results, length))
+        return Graph(self.traced, self.constants, [*self.inputs, one], steps, self.outputs)
 
     def split(self, moving: int) -> tuple["Graph", "Graph"]:
         """(What needs none of the first `moving` inputs, the rest).

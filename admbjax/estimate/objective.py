@@ -93,7 +93,16 @@ class Objective:
         if phase != self.phase:
             weights = point_weights(self.model, self.structure, phase)
         inputs = self.inputs._replace(weights=weights, dependent=_dependent(self.structure, room))
-        return replace(self, phase=phase, inputs=inputs)
+        other = replace(self, phase=phase, inputs=inputs)
+        if "prepared" in vars(self) and self.same_inputs(other):
+            vars(other)["prepared"] = self.prepared
+        return other
+
+    def same_inputs(self, other: "Objective") -> bool:
+        """Whether another phase of this objective is the same function of x."""
+        mine, theirs = self.inputs, other.inputs
+        alike = np.array_equal(mine.dependent, theirs.dependent)
+        return alike and np.array_equal(mine.weights, theirs.weights)
 
     def complete(self, x: np.ndarray) -> np.ndarray:
         return self.structure.complete(x, self.inputs.dependent, np)

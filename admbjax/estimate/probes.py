@@ -72,7 +72,10 @@ def _probe_axes(
 ) -> Iterator[tuple[int, Finding]]:
     """Probe each element whose standard error, given all others, is over ten times its size."""
     bend = np.diag(point.hessian)
-    for i in np.flatnonzero(~point.on_bound & ~(bend * (10 * point.size) ** 2 > 1)).tolist():
+    loose = ~point.on_bound & ~(bend * (10 * point.size) ** 2 > 1)
+    if loose.sum() > 1:
+        loose &= ~_quadratic(point, loose)
+    for i in np.flatnonzero(loose).tolist():
         axis = np.arange(bend.size) == i
         finding = _probe(point, axis * point.size[i], seen)
         if finding == "flat" and bend[i] > 1e-200:  # perhaps an estimate that is nearly 0
@@ -83,6 +86,14 @@ def _probe_axes(
             for share in (1.0, 0.9, 0.5):
                 _rise(point, -share * travel * axis, seen)
         yield i, finding
+
+
+def _quadratic(point: Point, chosen: np.ndarray) -> np.ndarray:
+    """Which are at the minimum of a parabola as wide as their size, by one look along them all."""
+    step = chosen * point.size
+    own, trial = np.diag(point.hessian) * step, point.moved(step)
+    error = np.abs(trial.gradient - point.gradient - point.hessian @ step)
+    return (error + np.abs(point.gradient) < 0.1 * own) & (own * step > 1e-7)
 
 
 def _bends_as_stated(point: Point, sd: np.ndarray) -> bool:

@@ -20,6 +20,7 @@ class Prepared(NamedTuple):
     packed: dict[str, Any]
     others: list[Any]
     bounds: Any  # (lower or upper, element)
+    one: Any  # for `Graph.fenced`
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ def prepare(structure: Structure, inputs: Inputs) -> Prepared:
     packed = {kind: layout.join(results, jnp) for kind, layout in parts.layouts.items()}
     placed = {i for layout in parts.layouts.values() for i in layout.shapes}
     others = [x for i, x in results.items() if i not in placed]
-    return Prepared(packed, others, jnp.stack([inputs.lower, inputs.upper]))
+    return Prepared(packed, others, jnp.stack([inputs.lower, inputs.upper]), jnp.ones(()))
 
 
 def value_and_gradient(structure: Structure, x: Array, prepared: Prepared) -> list[Array]:
@@ -62,11 +63,11 @@ def value_and_gradient(structure: Structure, x: Array, prepared: Prepared) -> li
 
 def _results(structure: Structure, x: Array, prepared: Prepared, which: slice) -> list[Array]:
     parts, known, others = stages(structure), {}, iter(prepared.others)
-    graph = parts.rest.giving(parts.rest.outputs[which])
+    graph = parts.rest.giving(parts.rest.outputs[which]).fenced()
     names = [str(i) for i in range(len(parts.first.outputs))]
     for kind, layout in parts.layouts.items():
         known |= layout.split(jnp.asarray(prepared.packed[kind]))
-    return graph(x, *(known[i] if i in known else next(others) for i in names))
+    return graph(x, *(known[i] if i in known else next(others) for i in names), prepared.one)
 
 
 def both(structure: Structure, x: Array, prepared: Prepared) -> Array:

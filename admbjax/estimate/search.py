@@ -91,9 +91,8 @@ def _begun(objective: Objective, x: np.ndarray, earlier: Point | None) -> Point:
     point, free = Point.at(objective, x), objective.free
     if earlier is None or not earlier.usable or not isinstance(earlier.surface, Objective):
         return point
-    old, was = np.isin(free, earlier.surface.free), earlier.surface.inputs
-    alike = np.array_equal(was.dependent, objective.inputs.dependent)
-    if alike and np.array_equal(was.weights, objective.inputs.weights) and old.mean() > 0.9:
+    old = np.isin(free, earlier.surface.free)
+    if objective.same_inputs(earlier.surface) and old.sum() > 0.9 * old.size:
         hessian = np.empty((free.size,) * 2)
         hessian[np.ix_(old, old)] = earlier.hessian
         hessian[~old] = objective.hessian_rows(x, free[~old])[:, free]

@@ -47,7 +47,9 @@ def test_a_split_graph_computes_what_the_function_does(steps):
 
     x, y = np.array([0.5, -1.5, 2.5]), np.array([1.25, 0.75, -2.0])
     first, rest = graph_of(function, x, y).split(1)
-    np.testing.assert_allclose(rest(x, *first(y)), function(jnp.array(x), jnp.array(y)))
+    expected = function(jnp.array(x), jnp.array(y))
+    np.testing.assert_allclose(rest(x, *first(y)), expected)
+    np.testing.assert_allclose(rest.fenced()(x, *first(y), np.float64(1)), expected)
 
 
 def test_repeated_and_unused_work_goes_and_work_on_data_comes_first():

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from admbjax.errors import DataError, ModelError, suggest
+from admbjax.model.about import About, joined
 from admbjax.model.model import Model
 from admbjax.model.values import user_line
 
@@ -27,7 +28,12 @@ def load_model(name: str, data: Path | None, options: Mapping[str, Any]) -> Mode
     if name in (built_in := built_in_models()):
         module = built_in[name].load()
         _check_options(name, module.model, options)
-        return module.model(module.example() if data is None else module.read(data), **options)
+        if data is not None:
+            return module.model(module.read(data), **options)
+        # Nobody should take a simulated example for real data.
+        model, origin = module.model(module.example(), **options), inspect.getdoc(module.example)
+        about = About(text=f"The bundled example. {origin or ''}".splitlines()[0])
+        return model._with(about=joined(about, model.about))
     if Path(name).is_file():
         return _from_file(Path(name), data, options)
     if name.endswith(".py"):

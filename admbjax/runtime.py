@@ -1,5 +1,6 @@
 """Process-wide settings: precision, compilation, devices and threads."""
 
+import gc
 import os
 import sys
 import threading
@@ -83,6 +84,18 @@ def quick_compilation() -> Iterator[None]:
     finally:
         if not chosen:
             del os.environ["ADMBJAX_COMPILE"]
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Tracing makes many objects that last, and the garbage collector would scan them in vain."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def choose_device(name: str) -> None:

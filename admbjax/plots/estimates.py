@@ -25,7 +25,7 @@ def series(result: Fit | Posterior, *names: str) -> Any:
     for name, axes in zip(names, panels, strict=True):
         shape, own = np.shape(fit.estimates[name]), fit._axes.get(name)
         if len(shape) == 2 and min(shape) > 1:
-            _draw_lines(axes, _interval(result, name)[1].reshape(shape), own)
+            _draw_lines(axes, _interval(result, name).reshape(3, *shape), own)
             axes.set_ylabel(axis_title(name, about_of(fit).units))
         else:
             draw_series(axes, result, name)
@@ -106,17 +106,20 @@ def _interval(result: Fit | Posterior, name: str) -> np.ndarray:
     return ends
 
 
-def _draw_lines(axes: Any, values: np.ndarray, own: Axes | None) -> None:
-    """A line along the longer axis for each label of the other."""
-    rows, columns = (tuple(range(length)) for length in values.shape)
+def _draw_lines(axes: Any, interval: np.ndarray, own: Axes | None) -> None:
+    """A line along the longer axis for each label of the other, with bands if they are few."""
+    rows, columns = (tuple(range(length)) for length in interval.shape[1:])
     named = list((own or {"row": rows, "column": columns}).items())
-    if values.shape[0] < values.shape[1]:
-        values, named = values.T, named[::-1]
-    (across, along), (title, lines) = named
+    if len(rows) < len(columns):
+        interval, named = interval.transpose(0, 2, 1), named[::-1]
+    (low, values, high), ((across, along), (title, lines)) = interval, named
     x = positions_along(axes, values.shape[:1], {across: tuple(along)})
     colours = COLOURS if len(lines) <= 6 else shades(len(lines))
     every = -(-len(lines) // 6)
     for i, label in enumerate(lines):
         shown = literal(label) if i % every == 0 else None
         axes.plot(x, values[:, i], color=colours[i], lw=1.2, label=shown)
+        if len(lines) <= 4:
+            axes.fill_between(x, low[:, i], high[:, i], color=colours[i], alpha=0.15, lw=0)
+    title += " (no intervals)" * (len(lines) > 4)
     axes.legend(title=literal(title), fontsize="x-small", title_fontsize="x-small", ncols=2)

@@ -3,15 +3,15 @@
 import hashlib
 import shutil
 import subprocess
-import tempfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import platformdirs
 
 import admbjax as aj
 from benchmarks.outside import Absent
+from benchmarks.speed._peers import call, in_r, scratch
 
 FOLDER = Path(__file__).parent / "tmb"
 
@@ -35,7 +35,7 @@ def library() -> Path:
     if not any(stem.with_suffix(suffix).exists() for suffix in (".so", ".dll")):
         stem.parent.mkdir(parents=True, exist_ok=True)
         stem.with_suffix(".cpp").write_bytes(source)
-        _run(stem)
+        call(["Rscript", FOLDER / "fit.R", stem], stem.parent)
     return stem
 
 
@@ -63,26 +63,8 @@ def time_twin(kind: str, model: aj.Model, repeats: int) -> Timing:
         "lower": lower,
         "upper": upper,
     }
-    with tempfile.TemporaryDirectory() as folder:
-        case = Path(folder) / "case.R"
-        case.write_text("".join(f"{name} <- {_in_r(x)}\n" for name, x in values.items()))
-        objective, seconds, version = _run(library(), case, repeats).split()[-3:]
+    with scratch() as folder:
+        (folder / "case.R").write_text("".join(f"{k} <- {in_r(x)}\n" for k, x in values.items()))
+        output = call(["Rscript", FOLDER / "fit.R", library(), "case.R", repeats], folder)
+    objective, seconds, version = output.split()[-3:]
     return Timing(float(objective), float(seconds), version)
-
-
-def _run(*arguments: Any) -> str:
-    command = ["Rscript", str(FOLDER / "fit.R"), *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(f"TMB failed:\n{done.stderr[-2000:]}")
-    return done.stdout
-
-
-def _in_r(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"list({', '.join(f'{name} = {_in_r(x)}' for name, x in value.items())})"
-    if isinstance(value, str):
-        return f'"{value}"'
-    numbers = ", ".join(map(repr, np.ravel(value, "F").tolist())).replace("inf", "Inf")
-    vector = f"as.numeric(c({numbers}))"
-    return f"matrix({vector}, {len(value)})" if np.ndim(value) == 2 else vector

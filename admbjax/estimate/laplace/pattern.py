@@ -42,7 +42,8 @@ def detect(product: Product, n: int) -> Any:
         heavy = np.flatnonzero(counts > max(classes / 4, 0.7 * counts.max()))
         found.append(_columns(product, heavy, n))
         light[heavy] = False
-    return symmetric(*np.concatenate(found, axis=1), n)
+    rows, columns = np.concatenate(found, axis=1)
+    return symmetric(rows, columns, n)
 
 
 def symmetric(rows: np.ndarray, columns: np.ndarray, n: int) -> Any:
@@ -111,7 +112,7 @@ def _confirmed(
         parts.append(np.array([row, column])[:, mutual])
     entries = np.concatenate(parts, axis=1)
     while True:
-        member = generator.integers(classes, size=n)
+        member = np.asarray(generator.integers(classes, size=n))
         hits, (row, column) = touched(member, classes), entries
         kept = hits[member[column], row] & hits[member[row], column]
         if kept.all():

@@ -86,7 +86,8 @@ def against_fresh_fits(years: int) -> list[str]:
     for t in sorted({years // 10, years // 2, years - 1}):
         # A model of those years alone, from its own starts.
         fit = aj.fit(erie.model(sca.shortened(data, last + t)))
-        survivors = fit.estimates["abundance"][-1] * (1 - fit.estimates["annual_mortality"][-1])
+        z = fit.estimates["fishing_mortality"][-1] + fit.estimates["natural_mortality"][-1]
+        survivors = fit.estimates["numbers"][-1] @ np.exp(-z)
         gap = abs(seen[t][1].numbers[1:].sum() / survivors - 1)
         lines.append(f"Data to {last + t}, {fit.n_parameters} parameters: they differ by {gap:.1e}")
     return lines

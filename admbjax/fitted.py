@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from admbjax.errors import ModelError
+from admbjax.estimate.hints import random_effect_of
 from admbjax.estimate.labelling import point_axes
 from admbjax.estimate.result import Fit
 from admbjax.estimate.structure import Data, Structure
@@ -71,14 +73,21 @@ class Fitted:
 
 
 def fitted(
-    fit: Fit, estimates: Mapping[str, Any] | None = None, model: Model | None = None
+    fit: Fit,
+    estimates: Mapping[str, Any] | None = None,
+    model: Model | None = None,
+    *,
+    effects: bool = False,
 ) -> dict[str, Fitted]:
     """For each likelihood component that has weight and gives residuals.
 
-    `estimates` and `model` stand in for the fit's own, to look at a refit.
+    `estimates` and `model` stand in for the fit's own, to look at a refit. `effects` adds the
+    densities of random effects.
     """
     model, structure = model or fit.model, fit._search.objective.structure
-    names = tuple(k for k, each in model.likelihood.items() if hasattr(each, "residuals"))
+    priors = {k: x for k, x in model.priors.items() if effects and random_effect_of(model, x)}
+    chosen = {**model.likelihood, **priors}
+    names = tuple(k for k, each in chosen.items() if hasattr(each, "residuals"))
     x = structure.parameters.join(fit.estimates if estimates is None else estimates)
     program = structure.program(_evaluate, names, use="once")
     parts = jax.tree.map(np.asarray, program(x, structure.pack(model)))
@@ -93,9 +102,14 @@ def final_weight(model: Model, name: str) -> float:
 def _assemble(
     model: Model, structure: Structure, name: str, parts: dict[str, np.ndarray], weight: float
 ) -> Fitted:
-    component, pearson = model.likelihood[name], parts.pop("pearson")
+    component, pearson = model.components[name], parts.pop("pearson")
     axes = _axes(model, structure, name, pearson.shape)
-    left_out = np.isnan(pearson) | masked(axes, model.masks)
+    if (shape := np.shape(parts.get("observed", pearson))) != pearson.shape:
+        raise ModelError(
+            f"Component {name!r} gives residuals of shape {pearson.shape} for observations of "
+            f"shape {shape}. Give one for each observation."
+        )
+    left_out = np.isnan(pearson) | np.isnan(parts.get("observed", 0)) | masked(axes, model.masks)
     scale = weight if isinstance(component, compositions.Multinomial) else 1.0
     observed, expected = (
         np.where(left_out, np.nan, scale * parts.pop(key, np.nan))
@@ -107,7 +121,7 @@ def _assemble(
 
 def _axes(model: Model, structure: Structure, name: str, shape: tuple[int, ...]) -> Axes:
     """The observations' axes, with positions along any that has no labels."""
-    observed = getattr(model.likelihood[name], "observed", None)
+    observed = getattr(model.components[name], "observed", None)
     known = dict(point_axes(model, structure).get(name, {}))
     for source in (name, observed):
         if isinstance(source, str) and shape_of(model.axes.get(source, {})) == shape:

@@ -34,7 +34,7 @@ class Correlations(common.Diagnostic):
         return (common.Check("strongest correlation", largest, threshold, largest <= self._limit),)
 
     def plot(self) -> Any:
-        figure, (axes,) = canvas(height=5)
+        figure, (axes,) = canvas(height=5 if len(self._matrix) > 8 else 3)
         image = axes.imshow(self._matrix, cmap="PuOr_r", vmin=-1, vmax=1)
         figure.colorbar(image, label="correlation", shrink=0.7)
         names = list(self._matrix.index)
@@ -44,8 +44,9 @@ class Correlations(common.Diagnostic):
         for name, position in ticks.items():  # as many as there is room for
             if position - last >= len(names) / 32:
                 shown[literal(name)], last = position, position
-        axes.set_xticks(list(shown.values()), list(shown), rotation=90, fontsize="x-small")
-        axes.set_yticks(list(shown.values()), list(shown), fontsize="x-small")
+        size = "x-small" if len(shown) > 8 else "medium"
+        axes.set_xticks(list(shown.values()), list(shown), rotation=90, fontsize=size)
+        axes.set_yticks(list(shown.values()), list(shown), fontsize=size)
         return figure
 
 

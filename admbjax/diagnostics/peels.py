@@ -111,6 +111,8 @@ def peel_years(fit: Fit, peels: int, axis: str) -> list[Any]:
     """The last year of data in each peel."""
     common.require_count("peels", peels)
     years = data_years(fit, axis)
+    if not years:
+        raise common.NotApplicable(f"No observations are labelled by {axis}.")
     if len(years) < peels + 3:
         raise common.NotApplicable(
             f"{peels} peels need observations in {peels + 3} or more values of the {axis} axis; "

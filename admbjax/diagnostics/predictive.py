@@ -11,6 +11,7 @@ from jax import Array
 
 from admbjax.diagnostics import common
 from admbjax.errors import ModelError
+from admbjax.estimate.simulation import draw
 from admbjax.estimate.structure import Data, Structure
 from admbjax.fitted import fitted
 from admbjax.model.values import Values
@@ -103,7 +104,7 @@ def _statistics(
         jax.random.split(jax.random.key(seed), len(counted)), counted, strict=True
     ):
         component: Any = structure.components[name]
-        replicate = Values({**v, component.observed: component.simulate(key, v)}, v.data_names)
+        replicate = Values({**v, component.observed: draw(name, component, key, v)}, v.data_names)
         both = jnp.stack([component.residuals(v), component.residuals(replicate)])
         both = jnp.where(counted[name] & ~jnp.isnan(both), both, 0.0).reshape(2, -1)
         results[name] = jnp.stack([jnp.sum(both**2, axis=1), jnp.abs(both).max(axis=1)], axis=1)

@@ -10,9 +10,12 @@ import jax
 import numpy as np
 from jax import Array
 
+from admbjax.estimate.laplace.marginal import MarginalPoint
+from admbjax.estimate.laplace.variance import root
 from admbjax.estimate.result import Fit
+from admbjax.estimate.simulation import draw
 from admbjax.estimate.structure import Data, Structure
-from admbjax.fitted import Fitted
+from admbjax.fitted import Fitted, fitted
 from admbjax.model.components import compositions, counts
 
 SIMULATIONS = 400
@@ -20,18 +23,41 @@ LARGEST = 8.0
 """Beyond this, a cumulative probability rounds to 1."""
 
 
-def quantile_residuals(fit: Fit, each: Fitted, rng: np.random.Generator) -> np.ndarray:
+def quantile_residuals(
+    fit: Fit, parts: dict[str, Fitted], rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Random effects at their mode follow the data, and leave residuals that are too small.
+
+    One draw from their distribution given the data is, under the model, as good as the truth.
+    """
+    point, structure = fit._search.point, fit._search.objective.structure
+    x = structure.parameters.join(fit.estimates)
+    if isinstance(point, MarginalPoint) and point.mode.factor is not None:
+        inputs = fit._search.objective.inputs
+        x = np.clip(x + deviation(point, rng), inputs.lower, inputs.upper)
+        parts = fitted(fit, structure.parameters.split(x), effects=True)
+    return {name: _residuals(fit, x, each, rng) for name, each in parts.items()}
+
+
+def deviation(point: MarginalPoint, rng: np.random.Generator) -> np.ndarray:
+    rows = root(point)
+    return rng.normal(size=len(rows)) @ rows
+
+
+def _residuals(fit: Fit, x: np.ndarray, each: Fitted, rng: np.random.Generator) -> np.ndarray:
     from scipy.special import ndtri
 
     with np.errstate(all="ignore"):
         if isinstance(each.component, compositions.LogisticNormal):
             return _log_ratio_innovations(each)
-        below, up_to = _probabilities(fit, each, rng)
+        below, up_to = _probabilities(fit, x, each, rng)
         z = ndtri(below + (up_to - below) * rng.uniform(size=each.pearson.shape))
     return np.where(np.isnan(each.pearson), np.nan, np.clip(z, -LARGEST, LARGEST))
 
 
-def _probabilities(fit: Fit, each: Fitted, rng: np.random.Generator) -> tuple[Any, Any]:
+def _probabilities(
+    fit: Fit, x: np.ndarray, each: Fitted, rng: np.random.Generator
+) -> tuple[Any, Any]:
     """P(Y < y) and P(Y <= y). The forms for counts hold for counts that are not whole."""
     from scipy import special, stats
 
@@ -48,7 +74,7 @@ def _probabilities(fit: Fit, each: Fitted, rng: np.random.Generator) -> tuple[An
             y = np.round(y)
             left, alpha, rest = _sequence(y, a["theta"] * each.expected)
             valid = rest > 0
-            given = (np.where(valid, x, 1) for x in (left, alpha, rest))
+            given = (np.where(valid, part, 1) for part in (left, alpha, rest))
             below, up_to = _step(stats.betabinom(*given).cdf, np.nan_to_num(y))
             return np.where(valid & (left > 0), below, np.nan), up_to
         case compositions.Composition():
@@ -57,7 +83,7 @@ def _probabilities(fit: Fit, each: Fitted, rng: np.random.Generator) -> tuple[An
             return np.where((rest > 0) & (left > 0), below, np.nan), up_to
     if (distribution := each.distribution()) is not None:
         return (distribution.cdf(y),) * 2
-    return _by_simulation(fit, each, rng)
+    return _by_simulation(fit, x, each, rng)
 
 
 def _step(cdf: Any, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -88,13 +114,15 @@ def _log_ratio_innovations(each: Fitted) -> np.ndarray:
     return (ratio - _after(ratio) / later) / (each.arguments["sd"] * np.sqrt(1 + 1 / later))
 
 
-def _by_simulation(fit: Fit, each: Fitted, rng: np.random.Generator) -> tuple[Any, Any]:
+def _by_simulation(
+    fit: Fit, x: np.ndarray, each: Fitted, rng: np.random.Generator
+) -> tuple[Any, Any]:
     """The observation's rank among draws, for a component with no formula here."""
     if not hasattr(each.component, "simulate") or np.isnan(each.observed).all():
         return np.nan, np.nan
     structure = fit._search.objective.structure
     program = structure.program(_draw, each.name, use="once")
-    x, data = structure.parameters.join(fit.estimates), structure.pack(fit.model)
+    data = structure.pack(fit.model)
     below, equal = np.zeros(each.observed.shape), np.ones(each.observed.shape)
     for seed in rng.integers(2**62, size=SIMULATIONS):
         drawn = np.asarray(program(x, data, seed))
@@ -104,5 +132,4 @@ def _by_simulation(fit: Fit, each: Fitted, rng: np.random.Generator) -> tuple[An
 
 
 def _draw(structure: Structure, name: str, x: Array, data: Data, seed: Array) -> Array:
-    component: Any = structure.components[name]
-    return component.simulate(jax.random.key(seed), structure.values(x, data))
+    return draw(name, structure.components[name], jax.random.key(seed), structure.values(x, data))

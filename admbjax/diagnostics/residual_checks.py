@@ -90,20 +90,17 @@ class Residuals(common.Diagnostic):
 
 
 def residuals(fit: Fit, *, axis: str = "year", seed: int = 0) -> Residuals:
-    """Quantile and Pearson residuals of each likelihood component that gives them.
+    """Quantile and Pearson residuals of the likelihood's components, and of random effects.
 
     For compositions and series the quantile residuals are one step ahead. Series along `axis`
-    get the runs test. `seed` randomizes the residuals of counts.
+    get the runs test. `seed` randomizes those of counts, and of any model with random effects.
     """
     require_fit(fit, "residuals")
-    if not (parts := fitted(fit)):
+    if not (parts := fitted(fit, effects=True)):
         raise common.NotApplicable(
             "No likelihood component gives residuals; the built-in ones, such as aj.Normal, do."
         )
-    rng = np.random.default_rng(seed)
-    return Residuals(
-        {k: quantile_residuals(fit, each, rng) for k, each in parts.items()}, parts, axis
-    )
+    return Residuals(quantile_residuals(fit, parts, np.random.default_rng(seed)), parts, axis)
 
 
 def mean_bin_residuals(each: Fitted) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from admbjax.errors import ModelError, listing
-from admbjax.estimate import uncertainty
+from admbjax.estimate import hints, uncertainty
 from admbjax.estimate.laplace.bias import corrections
 from admbjax.estimate.laplace.criteria import marginal_deviance
 from admbjax.estimate.laplace.marginal import MarginalPoint
@@ -186,7 +186,10 @@ def fit_from(result: Examined) -> Fit:
     fixed = np.flatnonzero(~objective.active)
     se[fixed] = 0.0
     flags = {**dict.fromkeys(fixed.tolist(), "fixed"), **result.flags}
-    verdict = replace(result.verdict, notes=(*model.about.notes, *result.verdict.notes))
+    estimates = Named(layout, outputs.reported)
+    causes = () if result.verdict.converged else hints.causes(model, estimates, components)
+    notes = (*model.about.notes, *causes, *hints.misplaced(model), *result.verdict.notes)
+    verdict = replace(result.verdict, notes=notes)
     spoilt = ~np.isfinite(outputs.reported) | (np.isnan(se) & ~lacking)
     if spoilt.any():
         names = np.array(layout.names(model.axes))[spoilt]
@@ -201,7 +204,7 @@ def fit_from(result: Examined) -> Fit:
         objective=point.value,
         max_gradient=point.max_gradient,
         components=MappingProxyType(components),
-        estimates=Named(layout, outputs.reported),
+        estimates=estimates,
         se=Named(layout, se),
         n_parameters=objective.free.size - _random_effects(objective),
         n_observations=float(sum(counted[name].sum() for name in model.likelihood)),

@@ -3,13 +3,16 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from admbjax.errors import ModelError
+from admbjax.errors import ModelError, listing
+from admbjax.estimate.hints import random_effect_of
 from admbjax.estimate.objective import Objective
 from admbjax.estimate.structure import Data, Structure
 from admbjax.model.model import Model
+from admbjax.model.values import Values, explained
 
 
 def simulate(objective: Objective, x: np.ndarray, seed: int) -> dict[str, Any]:
@@ -20,29 +23,59 @@ def simulate(objective: Objective, x: np.ndarray, seed: int) -> dict[str, Any]:
 
 
 def with_new_effects(objective: Objective, x: np.ndarray, seed: int) -> np.ndarray:
-    """x with its random effects drawn from their densities, in the order of the components."""
-    model, structure = objective.model, objective.structure
+    """x with its random effects drawn from their densities.
+
+    A state's density depends on the state before it. Drawing again with the same random numbers
+    settles at least one more effect each time, so the draws stop changing at a true trajectory.
+    """
+    structure, x = objective.structure, objective.complete(x)
     moving = structure.parameters.split(objective.active)
-    left = [name for name, p in model.parameters.items() if p.random and moving[name].any()]
-    x, streams = objective.complete(x), np.random.default_rng(seed)
-    for name, component in model.components.items():
-        observed = getattr(component, "observed", None)
-        drawn = hasattr(component, "simulate") and model.weights[name] != 0
-        if drawn and isinstance(observed, str) and observed in left:
-            program, p = (
-                structure.program(_draw, ((name, observed),)),
-                structure.parameters.split(x),
-            )
-            new = program(x, objective.on_device.data, streams.integers(2**63))[observed]
-            p[observed] = np.where(moving[observed], new, p[observed])
-            x = structure.parameters.join(p)
-            left.remove(observed)
-    if left:
+    targets = _effect_targets(objective.model, moving)
+    program = structure.program(_draw, targets)
+    own_seed = np.random.default_rng(seed).integers(2**63)
+    for _ in range(2 + sum(moving[name].sum() for _, name in targets)):
+        drawn = program(x, objective.on_device.data, own_seed)
+        p = structure.parameters.split(x)
+        p |= {name: np.where(moving[name], new, p[name]) for name, new in drawn.items()}
+        x, before = structure.parameters.join(p), x
+        if np.array_equal(x, before):
+            return x
+    raise ModelError(
+        f"The random effects {listing(name for _, name in targets)} cannot be drawn: their "
+        "densities depend on each other in a circle, or a trajectory reaches NaN."
+    )
+
+
+def draw(name: str, component: Any, key: Array, v: Values) -> Array:
+    """A component's draw, as floats, and missing where what it observes is."""
+    with explained(f"Component {name!r}", {"v": v}):
+        drawn = jnp.asarray(component.simulate(key, v), float)
+    if not isinstance(observed := getattr(component, "observed", None), str):
+        return drawn
+    if drawn.shape != jnp.shape(v[observed]):
         raise ModelError(
-            f"The random effects {left[0]!r} cannot be drawn. They need a built-in component that "
-            f"names them, such as aj.Normal({left[0]!r}, mean=0, sd=...)."
+            f"Component {name!r} simulates the shape {drawn.shape}, but {observed!r} has the shape "
+            f"{jnp.shape(v[observed])}. Draw one value for each observation."
         )
-    return x
+    return jnp.where(jnp.isnan(v[observed]), jnp.nan, drawn) if observed in v.data_names else drawn
+
+
+def _effect_targets(model: Model, moving: dict[str, np.ndarray]) -> tuple[tuple[str, str], ...]:
+    """(The first component that can draw it, the random parameter) for each that is not held."""
+    found = {
+        random_effect_of(model, component): name
+        for name, component in reversed(list(model.components.items()))
+        if hasattr(component, "simulate") and model.weights[name] != 0
+    }
+    wanted = [name for name, p in model.parameters.items() if p.random and moving[name].any()]
+    for name in wanted:
+        if name not in found:
+            raise ModelError(
+                f"The random effects {name!r} cannot be drawn. They need a component that names "
+                f"them, such as aj.Normal({name!r}, mean=..., sd=...). For states, the mean is the "
+                f"first state's, then what each of {name}[:-1] leads to."
+            )
+    return tuple((found[name], name) for name in wanted)
 
 
 def _targets(model: Model) -> tuple[tuple[str, str], ...]:
@@ -69,8 +102,7 @@ def _draw(
 ) -> dict[str, Array]:
     v = structure.values(x, data)
     keys = jax.random.split(jax.random.key(seed), len(targets))
-    components: Any = structure.components
     return {
-        observed: components[name].simulate(key, v)
+        observed: draw(name, structure.components[name], key, v)
         for key, (name, observed) in zip(keys, targets, strict=True)
     }

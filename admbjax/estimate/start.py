@@ -10,8 +10,9 @@ from admbjax.estimate.labelling import point_axes
 from admbjax.estimate.objective import Objective, usable
 from admbjax.model.axes import labels, subscript
 from admbjax.model.components.base import Component, observe, value_of
+from admbjax.model.model import Model
 from admbjax.model.values import user_line
-from admbjax.runtime import in_parallel
+from admbjax.runtime import collector_paused, in_parallel
 
 
 def compile_programs(
@@ -32,7 +33,8 @@ def compile_programs(
 
 def compile_together(jobs: list[Callable[[], Any]], times: str) -> None:
     try:
-        list(in_parallel(lambda job: job(), jobs))
+        with collector_paused():
+            list(in_parallel(lambda job: job(), jobs))
     except (ModelError, DataError):
         raise
     except (ValueError, TypeError, NotImplementedError) as error:
@@ -78,7 +80,7 @@ def _bad_density(
     where += f" and {bad.sum() - 1} more" if bad.sum() > 1 else ""
     message = f"Component {name!r} is {_word(densities[first])} at the start{where}."
     if not isinstance(component, Component):
-        return ModelError(f"{message} Change the starts, or check the data.{hint}")
+        return ModelError(f"{message} {_own_remedy(model, v, shape, first)}{hint}")
     index = np.unravel_index(first, shape)
     y, present = observe(component.observed, v)
     shown = [f"observed {_short(y[index])}"]
@@ -92,6 +94,18 @@ def _bad_density(
     impossible = np.any(present[index] & ~component._admits(y[index]))
     from_data = isinstance(component.observed, str) and component.observed in model.data
     return DataError(message) if impossible and from_data else ModelError(message + hint)
+
+
+def _own_remedy(model: Model, v: Any, shape: tuple[int, ...], position: int) -> str:
+    for name in model.data:
+        y = v[name]
+        if getattr(y, "shape", None) == shape and np.isnan(np.ravel(y)[position]):
+            return (
+                f"{name!r} is missing there, and your own component must skip it: take "
+                f"`seen = ~jnp.isnan(v[{name!r}])`, work with `jnp.where(seen, v[{name!r}], 1)`, "
+                "and return `jnp.where(seen, density, 0)`."
+            )
+    return "Change the starts, or check the data."
 
 
 def _first_bad_values(objective: Objective, v: Any) -> str:

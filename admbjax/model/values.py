@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from admbjax.errors import DataError, ModelError, suggest
+from admbjax.errors import DataError, ModelError, listing, suggest
 
 Predict = Callable[[Mapping[str, Any], Mapping[str, Any]], Mapping[str, Any]]
 Density = Callable[[Mapping[str, Any]], Any]
@@ -82,9 +82,46 @@ def predictions(
 
 def pointwise(name: str, component: Density, v: Values) -> jax.Array:
     """A component's negative log density, as a scalar or one value per observation."""
+    if isinstance(component, type):
+        raise ModelError(f"Component {name!r} is a class; call it: {component.__name__}(...).")
     with explained(f"Component {name!r}", {"v": v}):
         result = component(v)
-    return _array(f"The result of component {name!r}", result).astype(float)
+    densities = _array(f"The result of component {name!r}", result).astype(float)
+    _refuse_crossing(name, component, densities.shape, v)
+    return densities
+
+
+def observation_counts(component: Any, v: Values, densities: jax.Array) -> jax.Array:
+    """How many observations each density stands for; NaN for a sum of an unknown number."""
+    if hasattr(component, "observations"):
+        return jnp.broadcast_to(component.observations(v), densities.shape)
+    if (y := _observed(component, v)) is not None and y.shape == densities.shape:
+        return jnp.where(jnp.isnan(y), 0.0, 1.0)
+    return jnp.full(densities.shape, 1.0 if densities.ndim else np.nan)
+
+
+def _observed(component: Any, v: Values) -> jax.Array | None:
+    name = getattr(component, "observed", None)
+    return jnp.asarray(v[name]) if isinstance(name, str) and name in v else None
+
+
+def _refuse_crossing(name: str, component: Any, shape: tuple[int, ...], v: Values) -> None:
+    """A column less a vector pairs every observation with every prediction, and still fits."""
+    if len(shape) < 2 or shape[-1] != shape[-2] or shape[-1] == 1:
+        return
+    shapes = {key: getattr(value, "shape", ()) for key, value in v.items()}
+    if (y := _observed(component, v)) is not None:
+        crossed = np.prod(shape) > y.size
+    else:
+        square = any(shapes[key][-2:] == shape[-2:] for key in v.data_names)
+        crossed = not square and any(shapes[key] == (shape[-1], 1) for key in v.data_names)
+    if crossed:
+        columns = [key for key, each in shapes.items() if each == (shape[-1], 1)]
+        raise ModelError(
+            f"Component {name!r} returns the shape {shape}: a column has met a vector, which "
+            f"pairs each value with every other. Flatten {listing(columns) or 'the column'} with "
+            "`.ravel()`. If the pairs are meant, return their sum."
+        )
 
 
 @contextmanager

@@ -41,3 +41,11 @@ def test_peels_and_hindcasts(fit):
     assert peel["estimate"] == pytest.approx((Y[-2] + Y[:-1].mean()) / 2, rel=1e-5)
     forecast = aj.diagnostics.hindcast(fit, 1, components="y").table().iloc[0]
     assert forecast["predicted"] == pytest.approx(Y[:-1].mean(), rel=1e-5)
+
+
+def test_residuals_take_one_draw_of_the_effects(fit):
+    """Given the data each effect is normal, halfway to its observation, with variance 1 / 2."""
+    draws = [aj.diagnostics.residuals(fit, seed=seed).quantile for seed in range(100)]
+    errors, effects = (np.array([each[name] for each in draws]) for name in ("y", "u"))
+    assert errors + effects == pytest.approx(np.tile(Y - Y.mean(), (100, 1)), abs=1e-5)
+    assert stats.kstest(np.ravel(effects - (Y - Y.mean()) / 2) * np.sqrt(2), "norm").pvalue > 0.01

@@ -14,8 +14,9 @@ import numpy as np
 
 from admbjax.diagnostics import common
 from admbjax.errors import ModelError
-from admbjax.estimate.refits import Options, refit_many
+from admbjax.estimate.refits import CONVERGED, Options, refit_many
 from admbjax.estimate.result import Fit
+from admbjax.estimate.verdict import NO_ESTIMATE
 from admbjax.model.model import Model
 
 PULL = "profile penalty"
@@ -80,8 +81,12 @@ class Holder:
         # at every value, so the whole objective is taken, less its value at the estimate.
         whole = self.marginal and not self.fixed
         variants = [self._variant(x, whole) for x in [*targets, *[self.centre.value] * whole]]
-        # Each point descends from a known minimum, so only one that stalls needs its Hessian.
-        refits = refit_many(self.fit, variants, Options(trusted=np.inf), progress)
+        # From a plain minimum, only a point that stalls needs its Hessian. A variance that sits
+        # at 0 has no slope there, and only the Hessian shows when it should leave.
+        trusted = 0.0 if self.fit._search.flags else np.inf
+        refits = refit_many(self.fit, variants, Options(trusted=trusted), progress)
+        # The profile has its limit as its value, even if all that is left free runs off.
+        converged = [x in (CONVERGED, NO_ESTIMATE) for x in refits.status]
         base = self.fit.components
         if whole:
             base = {name: parts[-1] for name, parts in refits.components.items()}
@@ -91,8 +96,8 @@ class Holder:
             changes = {name: float(refits.components[name][i] - base[name]) for name in base}
             total = sum(changes.values())
             changes.pop(PULL, None)
-            value = float(reached[i]) if refits.converged[i] and not whole else target
-            points.append(Held(value, total, bool(refits.converged[i]), changes))
+            value = float(reached[i]) if converged[i] and not whole else target
+            points.append(Held(value, total, converged[i], changes))
         return points
 
     def _can_fix(self, name: str) -> bool:

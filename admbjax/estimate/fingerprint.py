@@ -7,8 +7,10 @@ goes on using the old value of a global that has since changed. This key looks a
 import dataclasses
 import dis
 import hashlib
+import sys
 from collections.abc import Mapping
 from functools import lru_cache, partial
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -65,12 +67,36 @@ def _parts(value: Any) -> list[Any] | None:
         return [value.shape, str(value.dtype), *value.ravel().tolist()]
     if hasattr(value, "to_numpy") and hasattr(value, "axes"):
         return [value.to_numpy(), *(axis.to_numpy() for axis in value.axes)]
+    kind = type(value)
     if dataclasses.is_dataclass(value):
-        return [getattr(value, field.name, None) for field in dataclasses.fields(value)]
-    own_callable = callable(value) and not _from_library(type(value))
-    if hasattr(value, "__dict__") and (own_callable or isinstance(value, SimpleNamespace)):
-        return [vars(value)]
+        fields = [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+        return fields + _class_parts(kind)
+    own = _is_users(kind.__module__) or (callable(value) and not _from_library(kind))
+    if hasattr(value, "__dict__") and (own or isinstance(value, SimpleNamespace)):
+        return [vars(value), *_class_parts(kind)]
     return None
+
+
+def _class_parts(kind: type) -> list[Any]:
+    """The methods and constants of a user's class."""
+    return [
+        getattr(member, "__func__", getattr(member, "fget", member))
+        for base in kind.__mro__
+        if _is_users(base.__module__)
+        for name, member in vars(base).items()
+        if name == "__call__" or not name.startswith(("__", "_abc"))
+    ]
+
+
+def _attributes(values: list[Any], names: tuple[str, ...], depth: int = 3) -> list[Any]:
+    """What a function that mentions `names` can read from the user's modules and classes."""
+    found = []
+    for value in values:
+        if isinstance(value, ModuleType) and _is_users(value.__name__):
+            found += [vars(value)[name] for name in names if name in vars(value)]
+        elif isinstance(value, type):
+            found += _class_parts(value)
+    return found + (_attributes(found, names, depth - 1) if found and depth else [])
 
 
 def _function_parts(function: FunctionType) -> list[Any]:
@@ -81,7 +107,9 @@ def _function_parts(function: FunctionType) -> list[Any]:
         except ValueError:  # not assigned yet
             parts.append(None)
     if not _from_library(function):
-        parts += [function.__globals__.get(name) for name in _globals_read(function.__code__)]
+        read, mentioned = _names(function.__code__)
+        parts += [function.__globals__.get(name) for name in read]
+        parts += _attributes(parts, mentioned)
     return parts
 
 
@@ -90,9 +118,21 @@ def _from_library(value: Any) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _globals_read(code: CodeType) -> tuple[str, ...]:
-    names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
+def _is_users(module: str) -> bool:
+    """Whether a module is one that its user edits, and not an installed one."""
+    if module.partition(".")[0] in LIBRARIES | sys.stdlib_module_names:
+        return False
+    path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+    return not {"site-packages", "dist-packages"} & set(path.parts)
+
+
+@lru_cache(maxsize=1024)
+def _names(code: CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """(The globals that the code reads, every global and attribute that it mentions)."""
+    read = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
+    mentioned = set(code.co_names)
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            names.update(_globals_read(inner))
-    return tuple(sorted(names))
+            read.update(_names(inner)[0])
+            mentioned.update(_names(inner)[1])
+    return tuple(sorted(read)), tuple(sorted(mentioned))

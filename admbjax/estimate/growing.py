@@ -18,7 +18,7 @@ from admbjax.estimate.layout import Layout
 from admbjax.estimate.objective import Objective, objective_of
 from admbjax.estimate.point import Point
 from admbjax.estimate.programs import Prepared, prepare
-from admbjax.estimate.structure import Data, Inputs, Structure
+from admbjax.estimate.structure import Data, Structure
 from admbjax.estimate.verdict import examine
 from admbjax.model.model import Model
 from admbjax.runtime import small_matrices
@@ -94,7 +94,7 @@ class GrowingFit:
         x = np.where(stage.active, self._x, stage.start)
         end, inputs = End(x, np.nan, 0, False), stage.on_device._replace(data=data)
         if not stage.inner.size:
-            given = stage.structure.program(_prepare, use="always")(inputs)
+            given = stage.structure.program(prepare, use="always")(inputs)
             end = descend(stage, given, x, self._nearest_guide(last, given, x))
         if not end.done and (self._leads or stage.inner.size):
             end = _ordinary(self._objective(stage, data), x, hessian)
@@ -149,15 +149,11 @@ class GrowingFit:
         return replace(stage, model=model, inputs=stage.inputs._replace(data=data))
 
 
-def _prepare(structure: Structure, inputs: Inputs) -> Prepared:
-    """A program of its own, since an ordinary fit's is compiled to run only once."""
-    return prepare(structure, inputs)
-
-
 def _ordinary(objective: Objective, x: np.ndarray, hessian: bool) -> End:
     with small_matrices(0), np.errstate(all="ignore"):
         result = from_start(replace(objective, start=x), "jaxopt", hessian, EVALUATIONS)
-    return End(result.point.x, result.point.max_gradient, 0, result.verdict.converged)
+    x = result.objective.complete(result.point.x)
+    return End(x, result.point.max_gradient, 0, result.verdict.converged)
 
 
 def _reported(structure: Structure, names: tuple[str, ...], x: Array, data: Data) -> Array:

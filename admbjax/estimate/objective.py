@@ -166,7 +166,10 @@ class Objective:
 
         def block(own: np.ndarray) -> np.ndarray:
             padded = own[np.minimum(np.arange(self.height), len(own) - 1)]
-            return np.asarray(program(x, padded, len(own), prepared))[: len(own)]
+            result = np.asarray(program(x, padded, len(own), prepared))[: len(own)]
+            if self.active.all() or np.isfinite(result).all():
+                return result
+            return np.asarray(program(self._off_cusps(x), padded, len(own), prepared))[: len(own)]
 
         shared = cores_to_spare() and len(rows) * self.structure.cost > WORTH_THREADS
         at_once = cores() if shared else 1
@@ -174,6 +177,11 @@ class Objective:
         for turn in np.array_split(rows, rounds) if rounds else ():
             parts = np.array_split(turn, min(at_once, len(turn)))
             yield from (in_parallel if shared else map)(block, parts)
+
+    def _off_cusps(self, x: np.ndarray) -> np.ndarray:
+        """A variance held at 0 has an infinite slope, which would spoil every other derivative."""
+        cusps = ~self.active & (x == 0) & ~np.isfinite(self.value_and_gradient(x)[1])
+        return np.where(cusps, np.where(self.upper > 0, 1e-100, -1e-100), x)
 
     @cached_property
     def height(self) -> int:

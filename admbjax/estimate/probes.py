@@ -85,7 +85,8 @@ def _probe_axes(
         if finding.startswith("runs") and travel[i]:  # a long step may have leapt a minimum
             for share in (1.0, 0.9, 0.5):
                 _rise(point, -share * travel * axis, seen)
-        yield i, finding
+        # Where the objective bends downwards, the Hessian must keep the element to say so.
+        yield i, "minimum" if bend[i] * point.size[i] ** 2 < -1e-6 else finding
 
 
 def _quadratic(point: Point, chosen: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ class Restart:
     """Plans searches that start from one fit's optimum or, unless `warm`, from their own starts."""
 
     def __init__(self, base: Examined, warm: bool = True) -> None:
+        base.objective.structure.require_unchanged()
         self.base, self.warm = base, warm
         self.evaluations = 200 + 10 * base.point.x.size
         self._signature = signature(base.objective.model)

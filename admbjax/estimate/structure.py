@@ -22,7 +22,7 @@ from admbjax.estimate.graph import graph_of
 from admbjax.estimate.layout import Layout
 from admbjax.model.data import is_static
 from admbjax.model.model import Model
-from admbjax.model.values import Values, pointwise, predictions
+from admbjax.model.values import Values, observation_counts, pointwise, predictions
 from admbjax.runtime import Use, compiler_options
 
 STRUCTURES_KEPT = 32
@@ -76,13 +76,15 @@ class Structure:
         self.light = self.cost < LIGHT * len(self._graph.steps)
         inputs = Inputs(data, np.zeros(self.points.size), x > 0, x, x)
         self.arguments = jax.tree.map(lambda a: ShapeDtypeStruct(a.shape, a.dtype), (x, inputs))
+        # Tracing may itself change what the functions refer to: a counter, a cache.
+        self._model, self.key = model, _key(model)
 
     def pack(self, model: Model) -> Data:
         return Data(self._floats.join(model.data), tuple(model.data[k] for k in self._others))
 
     def program(self, function: Callable[..., Any], *static: Hashable, use: Use = "fit") -> Any:
         """`function(self, *static, ...)`, compiled on its first call and kept."""
-        if (key := (function, *static)) not in self._programs:
+        if (key := (function, use, *static)) not in self._programs:
             options = compiler_options(use if self.light else "always")
             made = jax.jit(partial(function, self, *static), compiler_options=options)
             self._programs.setdefault(key, made)
@@ -128,7 +130,23 @@ class Structure:
 
     def values(self, x: Array | np.ndarray, data: Data) -> Values:
         """`v`, for a complete parameter vector."""
+        self.require_unchanged()
         return self._values(self.parameters.split(jnp.asarray(x)), data)
+
+    def require_unchanged(self) -> None:
+        """Before the user's Python runs again: it must still be the model that was traced."""
+        if _key(self._model) == self.key:
+            return
+        if Structure(self._model)._text() != self.kept("text", self._text):
+            raise ModelError(
+                "Something that the model's functions read, such as a global, has changed since "
+                "this fit. Fit again; or put what varies in the data, and use with_data."
+            )
+        self.key = _key(self._model)
+
+    def _text(self) -> str:
+        inputs = [ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in self._graph.inputs]
+        return jax.jit(self._graph.__call__).lower(*inputs).as_text()
 
     def _evaluate(self, p: dict[str, Array], data: Data, *kinds: int) -> list[Array]:
         """The arrays of the fields of `Outputs` at these positions."""
@@ -158,16 +176,10 @@ class Structure:
             if name in self.parameters.shapes or not (name in v.data_names or name.startswith("_"))
         }
         densities = {name: pointwise(name, each, v) for name, each in self.components.items()}
-        counts = {k: _observations(self.components[k], v, d) for k, d in densities.items()}
+        counts = {k: observation_counts(self.components[k], v, d) for k, d in densities.items()}
         self.shapes = {name: np.shape(value) for name, value in v.items()}
         self.reported, self.points = Layout.of(reported), Layout.of(densities)
         return [*reported.values(), *densities.values(), *counts.values()]
-
-
-def _observations(component: Any, v: Values, densities: Array) -> Array:
-    if hasattr(component, "observations"):
-        return jnp.broadcast_to(component.observations(v), densities.shape)
-    return jnp.full(densities.shape, 1.0 if densities.ndim else np.nan)
 
 
 _structures: OrderedDict[Hashable, Structure] = OrderedDict()
@@ -180,8 +192,7 @@ def structure_of(model: Model) -> Structure:
     with _lock:
         if (key := _key(model)) not in _structures:
             structure = Structure(model)
-            # Tracing may itself change what the functions refer to: a counter, a cache.
-            _structures[key := _key(model)] = structure
+            _structures[key := structure.key] = structure
             if len(_structures) > STRUCTURES_KEPT:
                 _structures.popitem(last=False)
         _structures.move_to_end(key)

@@ -15,6 +15,7 @@ from admbjax.estimate.probes import Plateaus, find_plateaus, has_plateau
 STEP_LIMIT = 1e-3
 """The Newton step that may remain, in standard errors."""
 NEARLY_FLAT = 1e-8
+NO_ESTIMATE = "NO FINITE ESTIMATE: every parameter runs off. Add a prior or bounds."
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def examine(objective: Objective, point: Point) -> Examined:
             for each in members(falling)
         ]
     if plateaus.runaway.size and plateaus.runaway.all():
-        reasons.append("NO FINITE ESTIMATE: every parameter runs off. Add a prior or bounds.")
+        reasons.append(NO_ESTIMATE)
 
     flags = _flags(point, plateaus)
     notes = _notes(objective, flags) + [

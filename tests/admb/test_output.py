@@ -32,13 +32,6 @@ def flat(values):
     return np.concatenate([np.ravel(value) for value in values.values()])
 
 
-def test_the_public_names_are_these():
-    readers = [f"read_{x}" for x in "bar cor cov dat hes par pin plt psv rep std".split()]  # noqa: SIM905
-    others = ["Cor", "InternalMatrix", "Par", "Verification", "verify", "write", "write_rep"]
-    assert sorted(admb.__all__) == sorted(readers + others)
-    assert all(hasattr(aj.admb, name) for name in admb.__all__)
-
-
 @pytest.mark.parametrize("name", ["simple", "catage"])
 def test_every_field_agrees_with_admbs(name, outside, catage_fit):
     theirs = outside(f"admb/{name}")

@@ -1,9 +1,12 @@
+import importlib
 import os
 import subprocess
 import sys
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import admbjax as aj
 from examples import catage
@@ -143,3 +146,68 @@ def test_importing_is_light_and_respects_the_users_settings():
     )
     flags = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=5"
     assert run_python(code, ADMBJAX_CACHE="off", XLA_FLAGS=flags) == f"set() None {flags}"
+
+
+class Settings:
+    scale = 1.0
+
+    def __init__(self):
+        self.shift = 0.0
+
+
+def test_a_change_in_the_users_module_object_or_class_is_seen(tmp_path, monkeypatch):
+    (source := tmp_path / "own_helpers.py").write_text("def target():\n    return 1.0\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    helpers, settings = importlib.import_module("own_helpers"), Settings()
+    model = only(
+        lambda v: (v["a"] - helpers.target() * settings.scale - settings.shift) ** 2, a=0.0
+    )
+    assert aj.fit(model).estimates["a"] == pytest.approx(1)
+    source.write_text("def target():\n    return 20.0\n")
+    importlib.reload(helpers)
+    assert aj.fit(model).estimates["a"] == pytest.approx(20)
+    settings.shift = 3.0
+    assert aj.fit(model).estimates["a"] == pytest.approx(23)
+    monkeypatch.setattr(Settings, "scale", 2.0)
+    assert aj.fit(model).estimates["a"] == pytest.approx(43)
+
+
+def test_a_fit_refuses_to_run_functions_that_have_changed_since():
+    settings = {"target": 1.0, "calls": 0}
+    fit = aj.fit(only(lambda v: (v["a"] - settings["target"]) ** 2, a=0.0))
+    settings["calls"] += 1  # which changes no equation
+    assert fit.values["a"] == pytest.approx(1)
+    settings["target"] = 2.0
+    for use in (lambda: fit.values, lambda: fit.refit({}), lambda: aj.profile(fit, "a")):
+        with pytest.raises(aj.ModelError, match="has changed since this fit"):
+            use()
+
+
+def extra_variance(y, **parameters):
+    """Normal data whose variance is 1 + t^2."""
+    declared = {"mu": aj.Parameter(0.0), "t": aj.Parameter(5.0, bounds=(0, None))} | parameters
+    sd = lambda v: (1 + v["t"] ** 2) ** 0.5  # noqa: E731
+    return aj.Model(declared, {"y": y}, likelihood={"y": aj.Normal("y", "mu", sd)})
+
+
+def test_a_refit_leaves_a_variance_of_zero_when_the_data_call_for_more():
+    y = np.array([-0.9, 0.9, -0.8, 0.8, 0.1])
+    fit = aj.fit(extra_variance(y))
+    assert fit.estimates["t"] == pytest.approx(0, abs=1e-4)
+    expected = np.sqrt(np.var(3 * y) - 1)
+    assert fit.refit({"y": 3 * y}).estimates["t"] == pytest.approx(expected, rel=1e-4)
+    assert fit.refit_many([{"y": 3 * y}]).estimates["t"][0] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("logged", [False, True])
+def test_so_does_a_profile(logged):
+    y = np.array([-0.9, 0.9, -0.8, 0.8, 0.1])
+    model = extra_variance(y)
+    if logged:
+        component = aj.Normal("y", "mu", lambda v: (1 + jnp.exp(2 * v["t"])) ** 0.5)
+        model = model.with_parameters(t=aj.Parameter(0.0)).swap(y=component)
+    # Where the variance is above 1, the objective is n (ln variance + 1) / 2.
+    variance = np.exp(np.var(y) - 1 + stats.chi2.ppf(0.95, 1) / y.size)
+    half = np.sqrt(variance - np.var(y))
+    interval = aj.profile(aj.fit(model), "mu").interval(0.95)
+    assert interval == pytest.approx((y.mean() - half, y.mean() + half), rel=1e-3)

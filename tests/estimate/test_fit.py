@@ -238,3 +238,13 @@ def test_a_step_that_leaps_onto_a_plateau_is_taken_back(solver):
     model = only(lambda v: (demand - v["a"] * (1 - jnp.exp(-v["b"] * days))) ** 2, a=1.0, b=1.0)
     fit = aj.fit(model, solver=solver)
     assert [fit.estimates["a"], fit.estimates["b"]] == pytest.approx([213.80940889, 0.54723748542])
+
+
+def test_a_variance_fixed_at_zero_leaves_the_other_standard_errors_whole():
+    def predict(p, data):
+        return {"fitted": p["a"] + p["b"] * data["x"] + jnp.sqrt(p["variance"]) * data["x"] ** 2}
+
+    parameters = {**line().parameters, "variance": aj.Parameter(1.0, bounds=(0, None))}
+    fit = aj.fit(aj.Model(parameters, line_data(), predict, line().likelihood).fix(variance=0))
+    np.testing.assert_allclose(fit.covariance("a", "b"), least_squares(line_data())[1], rtol=1e-5)
+    assert np.isfinite(fit.se["fitted"]).all()

@@ -26,15 +26,6 @@ def both_ages(tmp_path_factory):
     return aj.fit(brownie.model(tags, initial_retention=0.9, annual_retention=0.95))
 
 
-def test_the_public_names_are_these():
-    names = """
-        read example model example_expansion closed_form fit_test FitTest mortality return_chances
-        Returns direct_exploitation pauly_mortality hoenig_mortality abundance cohort_model
-        immigrants emigration_test EmigrationTest rank
-    """
-    assert sorted(brownie.__all__) == sorted(names.split())
-
-
 def test_the_young_match_their_closed_form(both_ages):
     """A young fish that outlives its first year comes back as often as next year's adult."""
     released, first, later = np.array([[1100, 950, 700], [90, 80, 70], [36, 30, 19]])

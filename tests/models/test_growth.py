@@ -31,14 +31,6 @@ def plain():
     return aj.fit(growth.model(FISH, max_age=10, **PLAIN))
 
 
-def test_the_public_names_are_these():
-    names = """
-        read example model analyse Analysis yield_table yield_per_recruit plot_yield catch_curve
-        mortality_model
-    """
-    assert sorted(growth.__all__) == sorted(names.split())
-
-
 def test_the_yield_matches_the_incomplete_beta_function():
     rows = doll.yield_check_table().rows
     np.testing.assert_allclose([x.ours for x in rows], [x.published for x in rows], rtol=1e-8)

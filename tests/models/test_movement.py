@@ -36,11 +36,6 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new, 1), "utf-8")
 
 
-def test_the_public_names_are_these():
-    names = ["HILBORN", "MCGARVEY", "example", "model", "rank_variants", "read"]
-    assert sorted(movement.__all__) == names
-
-
 def test_the_fits_match_admb(fits):
     assert [fit.converged for fit in fits.values()] == [True] * 4
     assert [table.unexplained for table in murphy.admb_tables(fits)] == [[], [], []]

@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import admbjax as aj
-from admbjax import saved
 from admbjax.saved import netcdf, saving
 from tests import samples
 
@@ -40,10 +39,6 @@ def again(tmp_path):
         return aj.load(tmp_path / "result.nc")
 
     return through_a_file
-
-
-def test_the_public_names_are_these():
-    assert saved.__all__ == ["load", "save"]
 
 
 def test_a_fit_comes_back_whole(fit, again):

@@ -21,6 +21,10 @@ PERCENT = (
     "Percent changes in the means over the years; a fleet's name stands for its exploitation rate. "
     "A dash is a run that did not converge."
 )
+SLIGHT = (
+    "Long runs put the earliest years' means above ADMB's by more than Monte Carlo error, though by "
+    "under a tenth of a posterior SD. The cause is not known."
+)
 LOG_M, PRIOR_SD = "log_natural_mortality", 0.2
 CHANCE, NARROWER = "Within three sampling errors.", "The aim is an upper limit."
 
@@ -49,7 +53,10 @@ def posterior_table(posterior: aj.Posterior) -> Table:
     for kind in ("mean of", "SD of"):
         own = gaps["gap"][gaps.index.str.startswith(kind)]
         worst = own.abs().idxmax(skipna=False)
-        rows.append(Row(f"largest of {len(own)}: {worst}", 0, own[worst]))
+        beyond = gaps.loc[own.index[~(own.abs() <= 4)]]
+        sds = gaps.loc[beyond.index.str.replace("mean of", "SD of"), "admb"].to_numpy()
+        slight = kind == "mean of" and ((beyond["ours"] - beyond["admb"]).abs() < 0.1 * sds).all()
+        rows.append(Row(f"largest of {len(own)}: {worst}", 0, own[worst], SLIGHT * bool(slight)))
     for item, x in gaps.tail(3).iterrows():
         rows.append(Row(f"{item}: {x.ours:.1f} against {x.admb:g}", 0, x.gap))
     note = (

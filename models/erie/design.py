@@ -38,12 +38,11 @@ CHOICES = {
 }
 UNITS = {"spawning_biomass": "kg", "biomass": "kg", "eggs": "thousands"}
 UNITS |= dict.fromkeys(("abundance", "recruitment", "numbers"), "fish")
-SIMULATED = sca.Stock(notes=["These data are SIMULATED."])
 
 
 def example() -> sca.Data:
     """A SIMULATED stock with the study's design; the study's own data were never printed."""
-    return sca.Data(read(Path(__file__).parent / "simulated"), SIMULATED)
+    return read(Path(__file__).parent / "simulated")
 
 
 def read(path: str | PathLike[str]) -> sca.Data:

@@ -21,12 +21,11 @@ KINDS = {**dict.fromkeys([*LOG_Q, "bykill"], "fleet"), "survey": "survey"}
 NUMBERS, Q, SELECTIVITY, SIGMA = (5, 20), (-20, -5), (-8, 4), (np.exp(-5), np.exp(1))
 UNITS = {"spawning_biomass": "kg of females", "biomass": "kg"}
 UNITS |= dict.fromkeys(("abundance", "recruitment", "numbers"), "fish")
-SIMULATED = sca.Stock(notes=["These data are SIMULATED."])
 
 
 def example() -> sca.Data:
     """A SIMULATED stock with the study's design; the study's own data were never printed."""
-    return sca.Data(read(Path(__file__).parent / "simulated"), SIMULATED)
+    return read(Path(__file__).parent / "simulated")
 
 
 def read(path: str | PathLike[str], largest_sample: float = 200.0) -> sca.Data:

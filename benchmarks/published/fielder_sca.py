@@ -22,8 +22,8 @@ PERCENT = (
     "A dash is a run that did not converge."
 )
 SLIGHT = (
-    "Long runs put the earliest years' means above ADMB's by more than Monte Carlo error, though by "
-    "under a tenth of a posterior SD. The cause is not known."
+    "Long runs put the earliest years' means above ADMB's by more than Monte Carlo error, though "
+    "by under a tenth of a posterior SD. The cause is not known."
 )
 LOG_M, PRIOR_SD = "log_natural_mortality", 0.2
 CHANCE, NARROWER = "Within three sampling errors.", "The aim is an upper limit."

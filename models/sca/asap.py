@@ -20,7 +20,7 @@ def read_asap(path: str | PathLike[str]) -> Data:
     a = read_fields(path)
     used = np.flatnonzero(a.use_index)
     _refuse(a, used)
-    data, weights = Data(), {}
+    data, weights = Data(), dict[str, float]()
     spawning, january = a.pointers[-2:]
     _add(a, data, "assumed_mortality", "natural mortality", a.mortality)
     _add(a, data, "maturity", "maturity", a.maturity)
@@ -29,7 +29,7 @@ def read_asap(path: str | PathLike[str]) -> Data:
     if a.fecundity_option:
         data["spawning_weight"] = data["spawning_weight"] * 0 + 1
     fleets = [_fleet(a, i, data, weights) for i in range(len(a.catch))]
-    surveys = [_survey(a, i, data, weights, fleets) for i in used]
+    surveys = [_survey(a, i, data, weights, fleets) for i in used.tolist()]
     tables = [parts.settings(a.block_forms[i], a.block_settings[i]) for i in np.unique(a.blocks)]
     tables += [parts.settings(a.index_forms[i], a.index_settings[i]) for i in used]
     a.last = int(max(1, *a.phases.values(), *(table[:, 1].max() for table in tables)))
@@ -49,7 +49,7 @@ def read_asap(path: str | PathLike[str]) -> Data:
 
 
 def _fleet(a: Any, i: int, data: Data, weights: dict[str, float]) -> Fleet:
-    name, ages = a.fleet_names[i], tuple(int(end[i]) for end in a.fleet_ages)
+    name, ages = a.fleet_names[i], (int(a.fleet_ages[0][i]), int(a.fleet_ages[1][i]))
     catch, discards, released = a.catch[i], a.discards[i], a.released[i]
     field, closed = f"catch of fleet {i + 1}", catch[:, -1] == 0
     _add(a, data, f"{name}_catch", field, catch[:, -1])
@@ -84,13 +84,13 @@ def _fleet(a: Any, i: int, data: Data, weights: dict[str, float]) -> Fleet:
         selectivity=parts.selectivity(described, index),
         fishing=parts.fishing(a, i),
         units="weight",
-        ages=(ages[0], ages[1]),
+        ages=ages,
         release_mortality=float(a.release_mortality[i]),
     )
 
 
 def _survey(a: Any, i: int, data: Data, weights: dict[str, float], fleets: list[Fleet]) -> Survey:
-    name, ages = a.index_names[i], tuple(int(end[i]) for end in a.index_ages)
+    name, ages = a.index_names[i], (int(a.index_ages[0][i]), int(a.index_ages[1][i]))
     table, field = a.index[i], f"data of index {i + 1}"
     run = table[:, 1] > 0
     for row in np.flatnonzero(run & (table[:, 0] != a.years)):
@@ -120,7 +120,7 @@ def _survey(a: Any, i: int, data: Data, weights: dict[str, float], fleets: list[
         catchability=parts.index_catchability(a, i),
         units=UNITS[a.index_units[i]],
         age_units=UNITS.get(a.index_age_units[i], "numbers"),
-        ages=(ages[0], ages[1]),
+        ages=ages,
         timing=(0.0, 1.0) if a.months[i] == -1 else (a.months[i] - 1) / 12,
     )
 
@@ -185,7 +185,7 @@ def _refuse(a: Any, used: np.ndarray) -> None:
                 "is 0, which is taken as F = 0. That is not supported together with discards, a "
                 "lambda for F or its deviations, a constant F, or a lambda of 0 for the catch. "
                 "Give a small catch instead.",
-                row,
+                int(row),
             )
 
 

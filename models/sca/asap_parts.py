@@ -147,8 +147,8 @@ def recruits(a: Any) -> Maker:
         def coefficients(v: V) -> tuple[Any, Any]:
             scale = jnp.exp(v["log_unfished"])
             each = recruitment.unfished(v) @ v["unfished_year"]
-            unfished = (scale, scale * each) if as_recruits else (scale / each, scale)
-            return curves.from_steepness(*unfished, 1.0 if level else v["steepness"])
+            r0, s0 = (scale, scale * each) if as_recruits else (scale / each, scale)
+            return curves.from_steepness(r0, s0, 1.0 if level else v["steepness"])
 
         def value(v: V) -> Array:
             alpha, beta = coefficients(v)

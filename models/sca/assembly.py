@@ -253,10 +253,13 @@ def peel(fit: aj.Fit, dropped: list[Any]) -> aj.Model:
     data, changes = fit.model.data, {}
     gone = np.isin(fit.model.axes["weight"]["year"], [int(year) for year in dropped])
     for fleet, rows in population_of(fit.model).solved.items():
-        # A hindcast needs the next year's catch. Later ones might exceed the peel's stock.
-        blank = gone if rows is not None else np.cumsum(gone) > 1
-        changes[f"{fleet}_catch"] = left = np.where(blank, np.nan, data[f"{fleet}_catch"])
-        if rows is not None and np.isnan(left).all():
+        name = f"{fleet}_catch"
+        if rows is None:
+            # A hindcast needs the next year's catch. Later ones might exceed the peel's stock.
+            changes[name] = data[name] * np.where(np.cumsum(gone) > 1, 1e-6, 1.0)
+            continue
+        changes[name] = np.where(gone, np.nan, data[name])
+        if np.isnan(changes[name]).all():
             changes[f"{fleet}_held_catchability"] = fit.estimates[f"{fleet}_catchability"]
     if "unfished_year" in data:
         changes["unfished_year"] = 1.0 * (np.arange(gone.size) == np.flatnonzero(~gone)[-1])

@@ -117,10 +117,10 @@ def _check(stock: Stock, data: Data) -> None:
         raise aj.DataError("The stock has no fleet; give a catch.")
     for name in {name for name in names if names.count(name) > 1}:
         raise aj.ModelError(f"Two fleets or surveys are named {name!r}; rename one.")
-    for source, kind in map(split, data):
-        if kind in ("effort", "catch", "catch_at_age") and source not in names[: len(stock.fleets)]:
+    for owner, what in map(split, data):
+        if what in ("effort", "catch", "catch_at_age") and owner not in names[: len(stock.fleets)]:
             raise aj.DataError(
-                f"The data have {source}'s {kind}, but no fleet is named {source!r}. Add the "
+                f"The data have {owner}'s {what}, but no fleet is named {owner!r}. Add the "
                 "fleet, or remove its data."
             )
     _check_ages("reported_ages", stock.reported_ages, ages)

@@ -50,7 +50,7 @@ def read_lowestoft(folder: Path, files: dict[str, list[Path]]) -> Data:
         tunings += found
         if len(found) < count <= 50:
             notes.append(f"{path.name} counts {count} surveys in its header, but has {len(found)}.")
-    data, surveys = Data(), []
+    data, surveys = Data(), list[Survey]()
     for tuning in tunings:
         surveys += _survey(tuning, data, catch, notes, [FLEET, *(each.name for each in surveys)])
     last = max([catch.index[-1], *(x.dropna(how="all").index[-1] for x in data.values())])

@@ -88,7 +88,7 @@ class Population:
         sigma = {"sigma": lambda v: jnp.exp(jnp.stack([v[name] for name in self.sigmas]))}
         return functions | (sigma if self.sigmas else {})
 
-    def _run(self, v: V, rates: Rates) -> tuple[Rates, Array, V]:
+    def _run(self, v: V, rates: Rates) -> tuple[Rates, Array, dict[str, Any]]:
         """The numbers (year, age), and the rates with each year's solved F."""
         stock = self.stock
         yearly = np.array([self.solved.get(each.name, ()) is None for each in stock.fleets])
@@ -99,7 +99,7 @@ class Population:
         if not yearly.any():
             return rates, cohorts(first, jnp.exp(-v["_z"]), recruits, stock.plus_group), v
         which = np.flatnonzero(yearly)
-        catch = jnp.stack([v[f"{stock.fleets[i].name}_catch"] for i in which], axis=1)
+        catch = jnp.stack([v[f"{stock.fleets[i].name}_catch"] for i in which.tolist()], axis=1)
 
         def step(numbers: Array, year: tuple[Rates, Array, Array]) -> tuple[Array, Any]:
             now, catch, recruits = year

@@ -66,8 +66,8 @@ def _described(path: Path) -> Data:
         settings = _lower(tomllib.loads("\n".join(aj.Cursor(path).lines)))
     except tomllib.TOMLDecodeError as error:
         raise aj.DataError(f"{path} is not valid TOML: {error}.") from None
-    sources: dict[str, list[Any]] = {}
-    kinds = {}
+    sources: dict[str, Any] = {}
+    kinds: dict[str, str] = {}
     for key, kind in (("fleets", Fleet), ("surveys", Survey)):
         tables = settings.pop(key, {})
         if not isinstance(tables, dict) or not all(isinstance(x, dict) for x in tables.values()):

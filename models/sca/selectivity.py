@@ -39,7 +39,7 @@ def fixed(values: Any = 1.0) -> Maker:
 
     def make(at: Place) -> Part:
         if isinstance(values, str):
-            if np.shape(at.data.get(values)) != (len(at.years), len(at.ages)):
+            if np.shape(at.data.get(values, ())) != (len(at.years), len(at.ages)):
                 raise aj.ModelError(f"{at.name}'s selectivity {values!r} is no table of the data.")
             return Part(lambda v: v[values], text=f"equal to {values}")
         known, name = np.asarray(values, float), f"{at.name}_known_selectivity"

@@ -109,3 +109,14 @@ def test_random_deviations_recover_the_simulated_sds():
     for name, true in {"recruitment": 0.5, "trawl_effort_deviations": 0.1}.items():
         log_sigma = f"{name}_log_sigma"
         assert abs(fit.estimates[log_sigma] - np.log(true)) < 2.5 * fit.se[log_sigma] < 1.5
+
+
+def test_a_stock_conditioned_on_its_catches_fits_and_peels():
+    fleets = [
+        sca.Fleet(x.name, selectivity=x.selectivity, fishing="from_catch")
+        for x in DATA.stock.fleets
+    ]
+    fit = aj.fit(sca.model(DATA, fleets=fleets))
+    np.testing.assert_allclose(fit.estimates["gillnet_expected_catch"], DATA["gillnet_catch"])
+    np.testing.assert_allclose(fit.estimates["spawning_biomass"], TRUTH.spawning_biomass, 0.2)
+    assert aj.diagnostics.retrospective(fit, peels=2).refits.converged.all()

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from admbjax.estimate.laplace.marginal import MarginalPoint
-from admbjax.estimate.laplace.variance import root
+from admbjax.estimate.laplace.variance import deviation
 from admbjax.estimate.result import Fit
 from admbjax.estimate.simulation import draw
 from admbjax.estimate.structure import Data, Structure
@@ -37,11 +37,6 @@ def quantile_residuals(
         x = np.clip(x + deviation(point, rng), inputs.lower, inputs.upper)
         parts = fitted(fit, structure.parameters.split(x), effects=True)
     return {name: _residuals(fit, x, each, rng) for name, each in parts.items()}
-
-
-def deviation(point: MarginalPoint, rng: np.random.Generator) -> np.ndarray:
-    rows = root(point)
-    return rng.normal(size=len(rows)) @ rows
 
 
 def _residuals(fit: Fit, x: np.ndarray, each: Fitted, rng: np.random.Generator) -> np.ndarray:

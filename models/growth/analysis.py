@@ -61,10 +61,16 @@ def analyse(
         notes.append("There is no yield, since there are no weights.")
     try:
         curve = catch_curve(_catch_at_age(tables["length_at_age"]))
-        notes.append("The catch curve takes the aged fish as a random sample of the catch.")
+        notes.append(_caveat(curve))
     except aj.DataError as reason:
         notes.append(f"There is no catch curve. {reason}")
     return Analysis(fit, posterior, yields, curve, tuple(notes))
+
+
+def _caveat(curve: pd.DataFrame) -> str:
+    text = "The catch curve takes the aged fish as a random sample of the catch."
+    z, se = curve.loc["regression", ["z", "se"]]
+    return text if z > 2 * se else f"{text} They do not clearly thin with age: distrust its Z."
 
 
 def yield_table(

@@ -1,6 +1,7 @@
 """A folder of tidy tables: totals, ages and biology, and optionally more."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
@@ -19,6 +20,7 @@ SOURCE = ("source", "fleet", "survey")
 TOTAL = ("total", "catch", "index")
 EXTRAS = ("effort", "cv", ("sd", "log_sd", "log_se"), "reporting", "discards", "discards_cv")
 AT_AGE = ("catch", "index", "weight", "landed_weight", "discard_weight", "released", "discard_ages")
+AGE = re.compile(r"(?:a|x|age)?[\s_.-]*(\d+)(?:\.0)?[\s_]*(?:\+|plus|\.)?", re.IGNORECASE)
 Kind = Callable[[str], str | None]
 
 
@@ -70,7 +72,11 @@ def add_totals(data: Data, name: str, rows: pd.DataFrame, fleet: bool) -> None:
         )
     for column, key in (("cv", f"{total}_sd"), ("discards_cv", "discards_sd")):
         if column in given:
-            cv = given[column]
+            if (cv := given[column]).median() >= 2:
+                raise aj.DataError(
+                    f"{_place(rows, cv.idxmax())}: {name}'s {column} is {cv.max():g}, which looks "
+                    "like a percentage. Write 15% as 0.15."
+                )
             _add(data, f"{name}_{key}", rows, np.sign(cv) * np.sqrt(np.log1p(cv**2)))
     for column, key in {"total": total, "sd": f"{total}_sd"}.items():
         if column in given or (column == "total" and "effort" in given):
@@ -105,13 +111,24 @@ def _read(
         if needed:
             raise aj.DataError(f"{folder} has no {stem}.csv, which every stock needs.")
         return None
-    text = [each for each in (SOURCE, REGION, "quantity") if each in (*columns, *optional)]
+    text = [each for each in (SOURCE, REGION, "quantity", "age") if each in (*columns, *optional)]
     table = aj.read_table(path, columns, optional=optional, text=text)
     if table.empty:
         raise aj.DataError(f"{path} has no rows.")
+    if "age" in text:  # so that the plus group can be 8+
+        found = [AGE.fullmatch(str(cell)) for cell in table["age"]]
+        table["age"] = [float(match[1]) if match else np.nan for match in found]
     for column in {"year", "age"} & set(table):
         for line in table.index[table[column] % 1 != 0]:
             raise aj.DataError(f"{path}, line {line}: the {column} must be a whole number.")
+    known = [each if isinstance(each, str) else each[0] for each in (*columns, *optional)]
+    for column in table.select_dtypes(float).dropna(axis=1, how="all"):
+        if plain(column) not in (*known, "total") and not AGE.fullmatch(column):
+            warnings.warn(
+                f"{path}: the column {column!r} is not used. Delete it, or name it as one of: "
+                f"{', '.join(known)}.",
+                stacklevel=2,
+            )
     return table
 
 
@@ -163,8 +180,7 @@ def _add(data: Data, name: str, rows: pd.DataFrame, values: Any) -> None:
 
 def _age_columns(table: pd.DataFrame, ages: list[int], origin: Any) -> list[str]:
     """The columns headed by ages, such as 2, age_3 or 13+, in order."""
-    pattern = r"(?:a|x|age)?[\s_.-]*(\d+)(?:\.0)?[\s_]*(?:\+|plus|\.)?"
-    matches = {column: re.fullmatch(pattern, column.casefold()) for column in table}
+    matches = {column: AGE.fullmatch(column) for column in table}
     found = sorted((int(match[1]), column) for column, match in matches.items() if match)
     path, own = table.attrs["source"], [age for age, _ in found]
     if own != ages:

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import admbjax as aj
 from admbjax.models import growth
+from admbjax.models.growth.analysis import _caveat
 from admbjax.models.growth.curves import MisagedLengths, group_effects
 from benchmarks.published import doll
 
@@ -29,6 +30,12 @@ def analysis():
 @pytest.fixture(scope="module")
 def plain():
     return aj.fit(growth.model(FISH, max_age=10, **PLAIN))
+
+
+@pytest.mark.parametrize(("catch", "falls"), [([90, 41, 20, 11], True), ([22, 19, 21, 20], False)])
+def test_a_catch_curve_that_does_not_fall_is_distrusted(catch, falls):
+    curve = growth.catch_curve(pd.DataFrame({"age": [3, 4, 5, 6], "catch": catch}))
+    assert ("distrust" not in _caveat(curve)) == falls
 
 
 def test_the_yield_matches_the_incomplete_beta_function():

@@ -151,3 +151,17 @@ def test_north_sea_cod_converges_from_its_files_and_follows_sam(outside):
     fit, sam = aj.fit(sca.model(sca.read(folder))), pd.read_csv(folder / "sam_reference.csv")
     assert fit.converged
     assert np.corrcoef(np.log([fit.estimates["spawning_biomass"], sam["ssb"]]))[0, 1] > 0.9
+
+
+def test_a_plus_group_a_misnamed_column_and_percentages(tmp_path):
+    folder = shutil.copytree(Path(sca.__file__).parent / "simulated", tmp_path / "stock")
+    biology, totals = folder / "biology.csv", folder / "totals.csv"
+    biology.write_text(biology.read_text().replace("\n8,", "\n8+,"))
+    assert sca.read(folder)["weight"].equals(sca.example()["weight"])
+    table = pd.read_csv(totals)
+    table.rename(columns={"cv": "C.V."}).to_csv(totals, index=False)
+    with pytest.warns(UserWarning, match="'C.V.' is not used"):
+        sca.read(folder)
+    table.assign(cv=100 * table["cv"]).to_csv(totals, index=False)
+    with pytest.raises(aj.DataError, match="looks like a percentage"):
+        sca.read(folder)

@@ -48,6 +48,25 @@ class Factor:
             x[own] = (x[own].T / pivots).T - matrix @ x[level.stop :]
         return x[ordering.position]
 
+    def spread(self, z: np.ndarray) -> np.ndarray:
+        """Standard normals made into a draw whose covariance is the inverse."""
+        from scipy.linalg import lapack
+
+        ordering, x = self.ordering, z.copy()
+        edge = len(x) - ordering.border
+        band, border = x[edge - ordering.band : edge], x[edge:]
+        if ordering.border:
+            border[:] = lapack.dtrtrs(self.corner, border, lower=1, trans=1)[0]
+        if ordering.band:
+            band[:] = lapack.dtbtrs(self.band.T, band[:, None], uplo="L", trans="T")[0][:, 0]
+        if ordering.band and ordering.border:
+            band -= self.reach @ border
+        steps = zip(ordering.levels, self.pivots, self._matrices, strict=True)
+        for level, pivots, (matrix, _) in reversed(list(steps)):
+            own = slice(level.start, level.stop)
+            x[own] = x[own] / np.sqrt(pivots) - matrix @ x[level.stop :]
+        return x[ordering.position]
+
     @cached_property
     def inverse(self) -> np.ndarray:
         """The inverse's entries, by the ordering's slots (Takahashi's recurrence)."""

@@ -51,6 +51,13 @@ def root(point: MarginalPoint) -> np.ndarray:
     return derivatives.among_elements(lower.T[derivatives.live])
 
 
+def deviation(point: MarginalPoint, rng: np.random.Generator) -> np.ndarray:
+    """Over all elements: one draw of the effects' distance from their mode."""
+    derivatives = point.surface.derivatives
+    z = rng.normal(size=derivatives.effects.size)
+    return derivatives.among_elements(_factor(point).spread(z))
+
+
 def inverse_columns(point: MarginalPoint) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Rows over all elements, some at a time: each effect's axis, and the inverse times it."""
     derivatives = point.surface.derivatives

@@ -62,6 +62,8 @@ def check(matrix):
     factor, inverse = factorize(plan.ordering, plan.slots, values), np.linalg.inv(matrix)
     assert 2 * factor.half_log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1], 1e-12)
     np.testing.assert_allclose(factor.solve(np.eye(n)[:, :3]), inverse[:, :3], atol=1e-12)
+    root = np.array([factor.spread(z) for z in np.eye(n)])
+    np.testing.assert_allclose(root.T @ root, inverse, atol=1e-12)
     rows, columns = np.indices((n, n)).reshape(2, -1)
     slots = plan.ordering.slots(rows, columns)
     kept = slots >= 0

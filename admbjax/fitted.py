@@ -12,6 +12,7 @@ from jax import Array
 from admbjax.errors import ModelError
 from admbjax.estimate.hints import random_effect_of
 from admbjax.estimate.labelling import point_axes
+from admbjax.estimate.objective import LAST
 from admbjax.estimate.result import Fit
 from admbjax.estimate.structure import Data, Structure
 from admbjax.model.axes import Axes, masked, shape_of
@@ -96,7 +97,7 @@ def fitted(
 
 
 def final_weight(model: Model, name: str) -> float:
-    return weight_in(model.weights[name], 2**31)
+    return weight_in(model.weights[name], LAST)
 
 
 def _assemble(

@@ -11,6 +11,8 @@ from admbjax.diagnostics import common
 from admbjax.errors import ModelError
 from admbjax.estimate.refits import Refits
 from admbjax.estimate.result import Fit
+from admbjax.fitted import final_weight
+from admbjax.model.components.compositions import Multinomial
 from admbjax.plots.canvas import COLOURS, axis_title, canvas, literal
 from admbjax.plots.estimates import positions_along
 
@@ -40,7 +42,14 @@ class Bootstrap(common.Diagnostic):
 
     @property
     def checks(self) -> tuple[common.Check, ...]:
-        return (common.failures("simulated data sets", self.refits.converged, allowed=0.05),)
+        model = self._fit.model
+        ignored = [
+            common.Check(f"{name}: a weight that simulation ignores", weight, "1", False)
+            for name, component in model.likelihood.items()
+            if (weight := final_weight(model, name)) not in (0, 1)
+            and not isinstance(component, Multinomial)
+        ]
+        return common.failures("simulated data sets", self.refits.converged, 0.05), *ignored
 
     def plot(self) -> Any:
         fit, names = self._fit, self._names[:PANELS]

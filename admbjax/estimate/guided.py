@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from admbjax.estimate.newton import GRADIENT_LIMIT
 from admbjax.estimate.programs import Prepared, value_and_gradient
+from admbjax.estimate.quasi_newton import judged
 from admbjax.estimate.structure import Structure
 
 MEMORY = 48
@@ -50,9 +51,8 @@ def search(structure: Structure, x: Array, guide: Array, limit: Array, given: Pr
         step, first = x - old.x, old.evaluations == 0
         slope, rise = old.gradient @ step, value - old.value
         finite = jnp.isfinite(value) & jnp.isfinite(gradient).all()
-        # Once the gain is lost in rounding, the slope at the far end judges the step.
-        level = (rise < 1e-9 + 1e-12 * jnp.abs(value)) & (gradient @ step < -0.8 * slope)
-        accepted = first | (finite & (slope < 0) & ((rise < 1e-4 * slope) | level))
+        good, shorter = judged(value, rise, slope, gradient @ step)
+        accepted = first | (finite & good)
         gradient = jnp.where(accepted, gradient, old.gradient)
 
         single = gradient.astype(guide.dtype)
@@ -68,8 +68,6 @@ def search(structure: Structure, x: Array, guide: Array, limit: Array, given: Pr
             old.updates.reshape(2, MEMORY, -1), pair, old.stored, axis=1
         )
 
-        # The minimum of the parabola through the two values and the first slope.
-        shorter = jnp.clip(jnp.nan_to_num(-slope / (2 * (rise - slope)), nan=0.25), 0.1, 0.5)
         # Far from the minimum the guide is only a guess, so a step is held to a few of its units.
         reach = jnp.max(jnp.abs(newton) / jnp.sqrt(jnp.where(free, variance, 1.0)))
         longer = jnp.where(bends | first, jnp.minimum(1.0, 10 / reach), 4 * old.length)

@@ -64,9 +64,8 @@ def loop(structure: Structure, start: Array, inverse: Array, prepared: Prepared)
         before = jnp.where(free, old.gradient, 0.0)
         slope, rise = before @ step, value - old.value
         finite = jnp.isfinite(value) & jnp.isfinite(gradient).all()
-        # Once the gain is lost in rounding, the slope at the far end judges the step.
-        level = (rise < 1e-9 + 1e-12 * jnp.abs(value)) & (gradient @ step < -0.8 * slope)
-        accepted = first | (finite & (slope < 0) & ((rise < 1e-4 * slope) | level))
+        good, shorter = judged(value, rise, slope, gradient @ step)
+        accepted = first | (finite & good)
 
         change = jnp.where(step != 0, gradient - before, 0.0)
         bends = accepted & (change @ step > -1e-8 * slope) & ~first
@@ -77,8 +76,6 @@ def loop(structure: Structure, start: Array, inverse: Array, prepared: Prepared)
         projected = jnp.where(pressing, 0.0, gradient)
         direction = jnp.where(pressing, 0.0, -(inverse @ projected))
 
-        # The minimum of the parabola through the two values and the first slope.
-        shorter = jnp.clip(jnp.nan_to_num(-slope / (2 * (rise - slope)), nan=0.25), 0.1, 0.5)
         longer = jnp.where(bends | first, 1.0, 4 * old.length)
         # A first step can be no more than a guess, so it is held to a few units.
         reach = jnp.max(jnp.abs(direction) / jnp.sqrt(jnp.where(free, variance, 1.0)))
@@ -107,6 +104,15 @@ def loop(structure: Structure, start: Array, inverse: Array, prepared: Prepared)
     end = State(x, zero, zeros, inverse, zeros, zero, count, count, jnp.zeros((), bool))
     end = lax.while_loop(going, turn, end)
     return jnp.concatenate([jnp.stack([end.value, end.evaluations, end.done]), end.x, end.gradient])
+
+
+def judged(value: Array, rise: Array, slope: Array, far_slope: Array) -> tuple[Array, Array]:
+    """(Whether a step is good enough, the share of it to try if not)."""
+    # Once the gain is lost in rounding, the slope at the far end judges the step.
+    level = (rise < 1e-9 + 1e-12 * jnp.abs(value)) & (far_slope < -0.8 * slope)
+    # The minimum of the parabola through the two values and the first slope.
+    shorter = jnp.clip(jnp.nan_to_num(-slope / (2 * (rise - slope)), nan=0.25), 0.1, 0.5)
+    return (slope < 0) & ((rise < 1e-4 * slope) | level), shorter
 
 
 def _bfgs(inverse: Array, step: Array, change: Array) -> Array:

@@ -1,5 +1,6 @@
 """New data from a model's own likelihood."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,16 +10,20 @@ from jax import Array
 
 from admbjax.errors import ModelError, listing
 from admbjax.estimate.hints import random_effect_of
-from admbjax.estimate.objective import Objective
+from admbjax.estimate.objective import LAST, Objective
 from admbjax.estimate.structure import Data, Structure
+from admbjax.model.components.base import value_of
+from admbjax.model.components.compositions import Multinomial
 from admbjax.model.model import Model
 from admbjax.model.values import Values, explained
+from admbjax.model.weights import weight_in
 
 
 def simulate(objective: Objective, x: np.ndarray, seed: int) -> dict[str, Any]:
     model = objective.model
     program = objective.structure.program(_draw, _targets(model))
-    drawn = program(objective.complete(x), objective.on_device.data, seed)
+    weights = [weight_in(model.weights[name], LAST) for name, _ in _targets(model)]
+    drawn = program(objective.complete(x), objective.on_device.data, seed, np.array(weights, float))
     return {**model.data, **{name: np.asarray(value) for name, value in drawn.items()}}
 
 
@@ -34,7 +39,7 @@ def with_new_effects(objective: Objective, x: np.ndarray, seed: int) -> np.ndarr
     program = structure.program(_draw, targets)
     own_seed = np.random.default_rng(seed).integers(2**63)
     for _ in range(2 + sum(moving[name].sum() for _, name in targets)):
-        drawn = program(x, objective.on_device.data, own_seed)
+        drawn = program(x, objective.on_device.data, own_seed, np.ones(len(targets)))
         p = structure.parameters.split(x)
         p |= {name: np.where(moving[name], new, p[name]) for name, new in drawn.items()}
         x, before = structure.parameters.join(p), x
@@ -98,11 +103,27 @@ def _targets(model: Model) -> tuple[tuple[str, str], ...]:
 
 
 def _draw(
-    structure: Structure, targets: tuple[tuple[str, str], ...], x: Array, data: Data, seed: Array
+    structure: Structure,
+    targets: tuple[tuple[str, str], ...],
+    x: Array,
+    data: Data,
+    seed: Array,
+    weights: Array,
 ) -> dict[str, Array]:
     v = structure.values(x, data)
     keys = jax.random.split(jax.random.key(seed), len(targets))
     return {
-        observed: draw(name, structure.components[name], key, v)
-        for key, (name, observed) in zip(keys, targets, strict=True)
+        observed: draw(name, _weighted(structure.components[name], weight, v), key, v)
+        for key, weight, (name, observed) in zip(keys, weights, targets, strict=True)
     }
+
+
+def _weighted(component: Any, weight: Array, v: Values) -> Any:
+    """A multinomial's weight scales its sample size, as reweighting and residuals take it."""
+    if not isinstance(component, Multinomial):
+        return component
+    if component.sample_size is None:
+        size = jnp.nansum(value_of(component.observed, v), axis=-1)
+    else:
+        size = value_of(component.sample_size, v)
+    return replace(component, sample_size=weight * size)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 
 from admbjax.errors import DataError, ModelError, listing
@@ -37,6 +38,11 @@ def compile_together(jobs: list[Callable[[], Any]], times: str) -> None:
             list(in_parallel(lambda job: job(), jobs))
     except (ModelError, DataError):
         raise
+    except jax.errors.UnexpectedTracerError as error:
+        raise ModelError(
+            "A custom derivative's rule uses a parameter or datum from outside its function. Pass "
+            f"that as an argument of the `jax.custom_jvp` function.{user_line(error)}"
+        ) from error
     except (ValueError, TypeError, NotImplementedError) as error:
         raise ModelError(
             f"JAX cannot differentiate the model {times}: {str(error).splitlines()[0]} Loop "

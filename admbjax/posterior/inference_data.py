@@ -70,8 +70,8 @@ def log_likelihood(posterior: Posterior) -> Pointwise:
     count = sum(math.prod(points.shapes[name]) for name in model.likelihood)
     values = np.empty((*x.shape[:2], count))
     for index, outputs in outputs_at(fit, x):
-        values[index] = -weighted(objective, outputs.pointwise)[:count]
-    kept = ((outputs.observations != 0) & (objective.inputs.weights != 0))[:count]
+        values[index] = -weighted(objective, outputs.pointwise)[:, :count]
+    kept = ((outputs.observations[0] != 0) & (objective.inputs.weights != 0))[:count]
     axes, (first, *others) = point_axes(model, objective.structure), model.likelihood
     if not others and kept.all() and points.shapes[first]:
         return {first: values.reshape(x.shape[:2] + points.shapes[first])}, axes

@@ -7,11 +7,14 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jax import Array, lax
 
 from admbjax.errors import ConvergenceWarning, ModelError, suggest
+from admbjax.estimate import programs
 from admbjax.estimate.named import Named
+from admbjax.estimate.programs import Prepared
 from admbjax.estimate.result import Fit, component_totals
-from admbjax.estimate.structure import Outputs
+from admbjax.estimate.structure import Outputs, Structure
 from admbjax.estimate.verdict import condensed
 from admbjax.posterior.summaries import summarize
 from admbjax.runtime import cores, in_parallel
@@ -113,14 +116,24 @@ class Posterior:
         return posterior_text(self)
 
 
-def outputs_at(fit: Fit, x: np.ndarray) -> Iterator[tuple[tuple[int, ...], Outputs]]:
-    """((chain, draw), the model's outputs) for parameter vectors shaped (chain, draw, element)."""
-    objective, places = fit._search.objective, list(np.ndindex(x.shape[:2]))
-    runs = [places[first : first + 50] for first in range(0, len(places), 50)]
-    for some in range(0, len(runs), cores()):  # a few at a time, since outputs can be large
-        tasks = runs[some : some + cores()]
-        for run in in_parallel(lambda run: [(at, objective.outputs(x[at])) for at in run], tasks):
-            yield from run
+def outputs_at(fit: Fit, x: np.ndarray) -> Iterator[tuple[tuple[int, slice], Outputs]]:
+    """((chain, some draws), the outputs at each) for vectors shaped (chain, draw, element)."""
+    objective, (chains, draws, _) = fit._search.objective, x.shape
+    program, height = objective.structure.program(_each_output), objective.height
+
+    def block(at: tuple[int, slice]) -> Outputs:
+        padded = np.resize(x[at], (height, x.shape[2]))
+        results = program(padded, objective.prepared)
+        return Outputs(*(np.asarray(each)[: len(x[at])] for each in results))
+
+    places = [(c, slice(i, i + height)) for c in range(chains) for i in range(0, draws, height)]
+    for first in range(0, len(places), cores()):  # a few at a time, since outputs can be large
+        some = places[first : first + cores()]
+        yield from zip(some, in_parallel(block, some), strict=True)
+
+
+def _each_output(structure: Structure, x: Array, prepared: Prepared) -> Outputs:
+    return lax.map(lambda each: programs.outputs(structure, each, prepared), x)
 
 
 def posterior_from(fit: Fit, records: dict[str, np.ndarray], seed: int, method: str) -> Posterior:

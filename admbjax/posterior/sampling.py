@@ -86,7 +86,7 @@ def _misleading(warmup: dict[str, np.ndarray]) -> bool:
     z = warmup["z"][:, warmup["z"].shape[1] // 3 :]
     if z.shape[0] * z.shape[1] < 50:
         return False
-    spread = np.sqrt(np.mean(z**2, axis=(0, 1)))
+    spread = z.std(axis=(0, 1))
     # On a standard normal the step settles above dimension^(-1/4).
     short_steps = warmup["step_size"][:, -1].min() < 0.25 * z.shape[-1] ** -0.25
     return bool(short_steps or spread.max() > 2.5 or spread.min() < 0.4)

@@ -22,8 +22,8 @@ PERCENT = (
     "A dash is a run that did not converge."
 )
 SLIGHT = (
-    "Long runs put the earliest years' means above ADMB's by more than Monte Carlo error, though "
-    "by under a tenth of a posterior SD. The cause is not known."
+    "ADMB's NUTS puts the earliest years' means too low, by under a tenth of a posterior SD: the "
+    "gradient does not average 0 over its draws. `python -m benchmarks.speed sampling` shows this."
 )
 LOG_M, PRIOR_SD = "log_natural_mortality", 0.2
 CHANCE, NARROWER = "Within three sampling errors.", "The aim is an upper limit."

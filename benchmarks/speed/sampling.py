@@ -33,13 +33,35 @@ def measure() -> Iterator[str]:
         ours.append(seconds / posterior.table(*twin.model.parameters)["ess_bulk"].min())
     each = statistics.median(ours)
     yield line("an effective draw", each, f"{1 / each:.0f} a second")
+    own = posterior.draws.flat[..., : fit.n_parameters]
+    yield _bias("our", own.reshape(-1, fit.n_parameters), fit)
     program = peers.kept(peers.compile_admb, twin.template)
+    our_order = np.argsort(
+        twin.flat({k: fit.estimates.positions((k,)) for k in fit.model.parameters})
+    )
     for name, (must, flags) in SAMPLERS.items():
-        yield ratio(name, [_admb(program, twin, flags, seed) for seed in SEEDS], ours, must)
+        times, draws = zip(*(_admb(program, twin, flags, seed) for seed in SEEDS), strict=True)
+        yield ratio(name, times, ours, must)
+        if "-nuts" in flags:
+            yield _bias("its", np.reshape(draws, (-1, fit.n_parameters))[:, our_order], fit)
 
 
-def _admb(program: Path, twin: Twin, flags: list[object], seed: int) -> float:
-    """Seconds for an effective draw, with a chain on each core. The fit is not counted."""
+def _bias(whose: str, x: np.ndarray, fit: aj.Fit) -> str:
+    """Over true draws the gradient averages 0, so a regression on it corrects a mean."""
+    objective, first = fit._search.objective, fit.estimates.positions(("spawning_biomass",))[0]
+    gradients = np.array([objective.value_and_gradient(each)[1] for each in x])
+    biomass = np.array([objective.outputs(each).reported[first] for each in x])
+    runs = gradients.reshape(-1, 100, x.shape[1]).mean(axis=1)
+    z = np.abs(runs.mean(axis=0)) / runs.std(axis=0, ddof=1) * np.sqrt(len(runs))
+    corrected = np.linalg.lstsq(np.column_stack([np.ones(len(x)), gradients]), biomass)[0][0]
+    return (
+        f"  over {whose} draws a mean gradient is up to {z.max():.1f} errors from 0; the first "
+        f"spawning biomass averages {biomass.mean():,.0f}, or {corrected:,.0f} corrected"
+    )
+
+
+def _admb(program: Path, twin: Twin, flags: list[object], seed: int) -> tuple[float, np.ndarray]:
+    """(Seconds for an effective draw, the draws), with a chain on each core and no fit."""
 
     def chain(number: int) -> tuple[float, np.ndarray]:
         with peers.scratch() as folder:
@@ -51,4 +73,4 @@ def _admb(program: Path, twin: Twin, flags: list[object], seed: int) -> float:
             return run.seconds[0], aj.admb.read_psv(folder / f"{twin.template}.psv")[-DRAWS:]
 
     seconds, draws = zip(*in_parallel(chain, range(cores())), strict=True)
-    return max(seconds) / summarize(np.stack(draws), 0.95)["ess_bulk"].min()
+    return max(seconds) / summarize(np.stack(draws), 0.95)["ess_bulk"].min(), np.stack(draws)

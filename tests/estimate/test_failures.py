@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -234,3 +235,13 @@ def test_one_bad_prediction_spoils_no_other():
 
 def test_running_out_of_evaluations_is_said():
     assert "STOPPED" in str(failed_fit(line(), max_evaluations=2))
+
+
+def test_a_custom_derivative_that_closes_over_data_is_explained():
+    def objective(v):
+        scaled = jax.custom_jvp(lambda a: a * v["x"])
+        scaled.defjvp(lambda a, da: (scaled(*a), da[0] * v["x"]))
+        return (scaled(v["a"]) - 1) ** 2
+
+    with pytest.raises(aj.ModelError, match="as an argument"):
+        aj.fit(aj.Model({"a": aj.Parameter(0.0)}, {"x": 2.0}, likelihood={"f": objective}))

@@ -57,7 +57,7 @@ def test_the_gradient_through_the_bykill_solve_matches_differences(fit):
 def test_the_posterior_matches_admbs(fit):
     with pytest.warns(aj.ConvergenceWarning, match="Take more draws"):
         posterior = aj.sample(fit, draws=300, chains=2, seed=1)
-    assert not fielder_sca.posterior_table(posterior).unexplained
+    assert not fielder_sca.posterior_table(posterior).differing
 
 
 def test_a_peel_is_a_fresh_fit_to_the_shortened_data(fit):

@@ -90,3 +90,23 @@ def test_random_effects_are_integrated_out():
 def test_bad_input(call, message):
     with pytest.raises((aj.DataError, aj.ModelError), match=message):
         call(aj.GrowingFit(stocks.stock(), "year", ["biomass"]))
+
+
+def test_bounded_deviations_still_sum_to_zero():
+    y, years = np.array([0.1, 2.0, -1.0, 3.0, 1.0, 0.5]), {"year": range(6)}
+    model = aj.Model(
+        {
+            "mu": aj.Parameter(0.0),
+            "dev": aj.Parameter(0.0, bounds=(-15, 15), sum_to_zero=True, axes=years),
+            "u": aj.Parameter(0.0, random=True),  # so that each fit is an ordinary one
+        },
+        {"y": y},
+        lambda p, data: {"mean": p["mu"] + p["dev"]},
+        {"y": aj.Normal("y", "mean", 1.0)},
+        {"u": aj.Normal("u", 0.0, 1.0)},
+        axes={"y": years},
+    )
+    series = aj.GrowingFit(model, "year", ["mean"])
+    for last in (3, 4, 5):
+        seen = slice(last + 1)
+        np.testing.assert_allclose(series.fit(last).estimates["mean"][seen], y[seen], atol=1e-4)

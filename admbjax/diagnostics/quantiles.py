@@ -12,7 +12,7 @@ from jax import Array
 
 from admbjax.estimate.laplace.marginal import MarginalPoint
 from admbjax.estimate.laplace.variance import deviation
-from admbjax.estimate.result import Fit
+from admbjax.estimate.result import Fit, weighted
 from admbjax.estimate.simulation import draw
 from admbjax.estimate.structure import Data, Structure
 from admbjax.fitted import Fitted, fitted
@@ -34,9 +34,36 @@ def quantile_residuals(
     x = structure.parameters.join(fit.estimates)
     if isinstance(point, MarginalPoint) and point.mode.factor is not None:
         inputs = fit._search.objective.inputs
-        x = np.clip(x + deviation(point, rng), inputs.lower, inputs.upper)
+        x = _with_arrays_drawn(
+            fit, np.clip(x + deviation(point, rng), inputs.lower, inputs.upper), rng
+        )
         parts = fitted(fit, structure.parameters.split(x), effects=True)
     return {name: _residuals(fit, x, each, rng) for name, each in parts.items()}
+
+
+def _with_arrays_drawn(fit: Fit, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """An array of fixed effects, such as an F for each year, would leave the draw's errors in runs.
+
+    Scalars and bounded parameters stay, since a variance is far from normal. So does all else if
+    the objective shows that the normal approximation has failed.
+    """
+    from scipy.linalg import orth
+
+    objective, rows, parameters = fit._search.objective, fit._search.spread, fit.model.parameters
+    if rows is None:
+        return x
+    join, inputs = objective.structure.parameters.join, objective.inputs
+    scalar = join({k: np.full(p.start.shape, p.start.size == 1) for k, p in parameters.items()})
+    held = (scalar > 0) | np.isfinite(inputs.lower) | np.isfinite(inputs.upper)
+    held[objective.inner] = False
+    sd = np.linalg.norm(rows, axis=0)
+    z, basis = rng.normal(size=len(rows)), orth(rows[:, held & (sd > 0)] / sd[held & (sd > 0)])
+    z -= basis @ (basis.T @ z)
+    moved = np.clip(objective.complete(x + z @ rows), inputs.lower, inputs.upper)
+    before, after = (
+        weighted(objective, objective.outputs(at).pointwise).sum() for at in (x, moved)
+    )
+    return moved if after - before < z @ z + 2 else x  # it should rise by z'z / 2
 
 
 def _residuals(fit: Fit, x: np.ndarray, each: Fitted, rng: np.random.Generator) -> np.ndarray:

@@ -178,7 +178,7 @@ def fit_from(result: Examined) -> Fit:
     layout, model = objective.structure.reported, objective.model
     outputs = objective.outputs(point.x)
     components = component_totals(objective, outputs.pointwise)
-    deviance = 2 * sum(components[name] for name in model.likelihood)
+    deviance: float = 2 * sum(components[name] for name in model.likelihood)
     if objective.inner.size:
         components[LAPLACE] = point.value - sum(components.values())
         deviance = marginal_deviance(objective, point.x, outputs.pointwise, components)

@@ -111,7 +111,7 @@ def _refuse_crossing(name: str, component: Any, shape: tuple[int, ...], v: Value
         return
     shapes = {key: getattr(value, "shape", ()) for key, value in v.items()}
     if (y := _observed(component, v)) is not None:
-        crossed = np.prod(shape) > y.size
+        crossed = bool(np.prod(shape) > y.size)
     else:
         square = any(shapes[key][-2:] == shape[-2:] for key in v.data_names)
         crossed = not square and any(shapes[key] == (shape[-1], 1) for key in v.data_names)

@@ -49,3 +49,13 @@ def test_residuals_take_one_draw_of_the_effects(fit):
     errors, effects = (np.array([each[name] for each in draws]) for name in ("y", "u"))
     assert errors + effects == pytest.approx(np.tile(Y - Y.mean(), (100, 1)), abs=1e-5)
     assert stats.kstest(np.ravel(effects - (Y - Y.mean()) / 2) * np.sqrt(2), "norm").pvalue > 0.01
+
+
+def test_residuals_also_draw_an_array_of_fixed_effects():
+    """With a free mean for each observation, the residuals at the estimates are all 0."""
+    parameters = {"mu": aj.Parameter(np.zeros(20)), "u": aj.Parameter(0.0, random=True)}
+    observed = aj.Normal("y", lambda v: v["mu"] + v["u"], 1.0)
+    fit = aj.fit(aj.Model(parameters, {"y": Y}, None, {"y": observed}, {"u": aj.Normal("u", 0, 1)}))
+    z = [aj.diagnostics.residuals(fit, seed=seed).quantile["y"] for seed in range(50)]
+    assert stats.kstest(np.ravel(z), "norm").pvalue > 0.01
+    assert abs(np.corrcoef(np.transpose(z)[:2])[0, 1]) < 3 / np.sqrt(50)

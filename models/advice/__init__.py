@@ -9,6 +9,7 @@ from .projection import Projection, project
 from .regression import Ricker, ricker_regression
 from .rules import Catch, Multiplier, Status, averaged, limited
 from .trial import Trial
+from .world import State, World
 
 __all__ = [
     "Assessment",
@@ -20,8 +21,10 @@ __all__ = [
     "Procedure",
     "Projection",
     "Ricker",
+    "State",
     "Status",
     "Trial",
+    "World",
     "averaged",
     "closed_loop",
     "erie",

@@ -111,7 +111,8 @@ class Assessment:
                 now[0] = np.exp(np.log(numbers[: row + 1, 0]).mean())
             else:
                 now[0] = state.numbers[0] * errors[t]
-            return _status(trial.world, t, now, f[:, row].copy(), m[row].copy())
+            fished = next((i for i in range(row, -1, -1) if f[:, i].any()), row)
+            return _status(trial.world, t, now, f[:, fished].copy(), m[row].copy())
 
         return estimate
 

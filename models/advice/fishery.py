@@ -1,8 +1,7 @@
 """Between the stock and its managers: what is observed, and how advice is carried out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ from jax import Array
 import admbjax as aj
 
 from ..sca.inputs import SAMPLES, split
+from .operating import require_sd
 from .packing import compiled
 from .rules import NUMBERS, WEIGHT, Advice, Catch, Status, encoded, multiplier_of
 from .trial import Trial
@@ -25,18 +25,23 @@ class Observation:
     """Each ongoing series, with lognormal errors of the assessment's own SDs.
 
     ages_sd: makes age shares logistic-normal. By default they are multinomial samples.
+    sd: of the logs of other series, by name. One that is not fitted as a lognormal needs it.
     """
 
     ages_sd: float | None = None
+    sd: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
-        _require_sd("ages_sd", 0.0 if self.ages_sd is None else self.ages_sd)
+        require_sd("ages_sd", 0.0 if self.ages_sd is None else self.ages_sd)
+        if not isinstance(self.sd, Mapping | None):
+            raise aj.ModelError('Give sd by series, as in {"autumn_index": 0.2}.')
+        for name, value in (self.sd or {}).items():
+            require_sd(f"The sd of {name}", value)
 
     def __call__(self, trial: Trial) -> Callable[[Record], Record]:
-        rng, known = trial.rng, {name: float(sd) for name, sd in trial.world.sd.items()}
+        rng, sd = trial.rng, _log_sds(trial, self.sd or {})
         sizes = trial.shared("sample sizes", lambda: _sample_sizes(trial.operating.model))
         ongoing = trial.world.outline.ongoing
-        sd = {name: known.get(name, known.get(f"{name}_deviations", 0.0)) for name in ongoing}
         sd |= dict.fromkeys(sizes.keys() & ongoing.keys(), self.ages_sd or 0.0)
         # Errors are drawn in advance, so that they stay common whatever a sample uses up.
         errors = {
@@ -56,6 +61,24 @@ class Observation:
             return record
 
         return observe
+
+
+def _log_sds(trial: Trial, given: Mapping[str, float]) -> dict[str, float]:
+    """For each ongoing series. It is 0 only for those that the assessment takes as exact."""
+    outline, components = trial.world.outline, trial.operating.model.components
+    totals = [name for name in outline.ongoing if split(name)[1] not in SAMPLES]
+    for name in given.keys() - totals:
+        raise aj.ModelError(f"sd names {name!r}; it takes {', '.join(totals)}.")
+    known = {k.removesuffix("_deviations"): x for k, x in trial.world.sd.items()} | dict(given)
+    for name in (name for name in totals if name not in known):
+        source, kind = split(name)
+        solved = kind == "catch" and source in outline.population.solved
+        if not (solved or (kind == "effort" and f"{name}_deviations" not in components)):
+            raise aj.ModelError(
+                f"The assessment has no lognormal SD for {name}, so its errors cannot be "
+                f'simulated. Give observation=advice.Observation(sd={{"{name}": ...}}).'
+            )
+    return {name: float(known.get(name, 0.0)) for name in outline.ongoing}
 
 
 def _sample(fish: np.ndarray, size: float, rng: np.random.Generator | None) -> np.ndarray:
@@ -91,8 +114,8 @@ class Implementation:
     others: Callable[[World, np.ndarray, np.random.Generator], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
-        _require_sd("sd", self.sd)
-        _require_sd("share", self.share)
+        require_sd("sd", self.sd)
+        require_sd("share", self.share)
 
     def __call__(self, trial: Trial) -> Callable[[np.ndarray, Advice], tuple[np.ndarray, float]]:
         world, rng, known = trial.world, trial.rng, trial.world.outline.fleets
@@ -125,8 +148,3 @@ def _catch_at(world: World, numbers: Array, pattern: Array, m: Array, f: Array) 
     world = replace(world, conditions=replace(world.conditions, m=m))
     scaled = pattern * f / average_f(world, numbers, pattern)
     return jnp.asarray(outcome(world, numbers, scaled)["catch"])
-
-
-def _require_sd(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
-        raise aj.ModelError(f"{name} is {value!r}; give a number of 0 or more.")

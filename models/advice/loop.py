@@ -51,7 +51,7 @@ class Procedure:
 
 
 def closed_loop(
-    stock: aj.Fit | aj.Posterior | OperatingModel,
+    result: aj.Fit | aj.Posterior | OperatingModel,
     procedures: Mapping[str, Any],
     *,
     observation: Callable[[Trial], Any] | None = None,
@@ -70,7 +70,7 @@ def closed_loop(
     if not isinstance(procedures, Mapping):
         raise aj.ModelError('Give the procedures by name, as in {"F = 0.2": 0.2}.')
     named = {str(k): x if isinstance(x, Procedure) else Procedure(x) for k, x in procedures.items()}
-    operating = stock if isinstance(stock, OperatingModel) else operating_model(stock)
+    operating = result if isinstance(result, OperatingModel) else operating_model(result)
     parts = observation or Observation(), implementation or Implementation()
     defaults: dict[str, Any] = {
         "title": "Closed-loop evaluation",
@@ -78,7 +78,7 @@ def closed_loop(
         "measures": MEASURES,
         "plotted": ("spawning_biomass", "catch"),
         "units": dict(operating.model.about.units),
-        "notes": lambda result: [*operating.cautions, *fit_notes(result)],
+        "notes": lambda evaluation: [*operating.cautions, *fit_notes(evaluation)],
     }
     if "measures" not in study:
         defaults["trade_offs"] = [("catch", "years_below_limit"), ("catch", "catch_cv")]

@@ -20,7 +20,8 @@ def cv(name: str) -> aj.runs.Measure:
 
 
 def years_below(name: str, limit: float) -> aj.runs.Measure:
-    return aj.runs.Measure(lambda x: (x[name] < limit).mean(axis=-1), "low", "share")
+    """A value that is no number counts as below."""
+    return aj.runs.Measure(lambda x: (~(x[name] >= limit)).mean(axis=-1), "low", "share")
 
 
 def total(name: str) -> aj.runs.Measure:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import jax
@@ -13,8 +13,9 @@ from jax import Array
 import admbjax as aj
 
 from .. import sca
-from ..sca.description import assessed_years, population_of
+from ..sca.description import assessed_years, population_of, recent_years
 from ..sca.inputs import AT_AGE, TOTALS, split
+from ..sca.observations import LATELY
 from ..sca.population import deadly, spawning_schedule
 from .draws import around
 from .packing import compiled
@@ -22,8 +23,6 @@ from .regression import Ricker, ricker_regression
 from .world import Outline, State, World, expected, first_state, next_state, outcome
 
 V = Mapping[str, Any]
-LATELY = 3
-"""A series goes on if it has a value in this many last years."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +74,19 @@ def operating_model(
     process_error: bool = True,
     recent: Iterable[int] | None = None,
     recruitment: str | Ricker = "assessed",
+    recruitment_sd: float | None = None,
     most_recruits: float = np.inf,
     adjust: Callable[[World, V], World] | None = None,
 ) -> OperatingModel:
     """Draws of a catch-at-age stock: a posterior's own, or lognormal around a fit's estimates.
 
-    recent: the years whose mean biology and fishing pattern continue; by default the last.
+    recent: the years whose mean biology and fishing pattern continue; by default the last with
+        any fishing.
     recruitment: "assessed" keeps the model's curve, or the geometric mean of free recruits.
         "ricker" fits that curve to each draw, and a `Ricker` gives its coefficients; both are on
         eggs where the data have a fecundity, and else on spawning biomass.
+    recruitment_sd: of log recruits around the curve. By default it is the model's where that is
+        estimated, and else that of each draw's own recruits.
     adjust: changes each world, given all the draw's values by name. It is traced by JAX.
     """
     if not isinstance(result, aj.Fit | aj.Posterior):
@@ -94,20 +97,23 @@ def operating_model(
         )
     if not most_recruits > 0:
         raise aj.ModelError(f"most_recruits is {most_recruits!r}; it must be above 0.")
+    if recruitment_sd is not None:
+        require_sd("recruitment_sd", recruitment_sd)
+        if not process_error:
+            raise aj.ModelError("process_error=False leaves no use for recruitment_sd; drop one.")
     require_count("draws", draws, 1)
     require_count("seed", seed, 0)
     fit = result if isinstance(result, aj.Fit) else result.fit
-    model, recent = fit.model, None if recent is None else list(recent)
-    population_of(model)
+    model, years = fit.model, recent_years(fit.model, recent)
     if isinstance(result, aj.Fit) and not fit.converged:
         raise aj.ModelError("The fit did not converge, so it is no ground for advice; print it.")
-    outline = _outline(model, recent)
+    outline, sd = _outline(model, years), recruitment_sd if process_error else 0.0
 
     def world_of(values: V) -> World:
         v = {**model.data, **values}
-        world = _world(model, outline, v, recent, recruitment, most_recruits)
-        if not process_error:
-            world = replace(world, conditions=replace(world.conditions, sd=jnp.zeros(())))
+        world = _world(model, outline, v, years, recruitment, most_recruits)
+        if sd is not None:
+            world = replace(world, conditions=replace(world.conditions, sd=jnp.full((), sd, float)))
         return world if adjust is None else adjust(world, v)
 
     best = {name: np.asarray(fit.estimates[name]) for name in fit.estimates}
@@ -130,6 +136,8 @@ def operating_model(
     drawn, at_best = (jax.tree.map(lambda x, i=i: x[i], worlds) for i in (slice(1, None), 0))
     problems = result.problems if isinstance(result, aj.Posterior) else ()
     cautions = tuple(f"THE POSTERIOR IS NOT RELIABLE: {each}" for each in problems)
+    if recent is None and years != [outline.last_year]:
+        cautions += (f"No fleet fished after {years[0]}, so recent F and biology are that year's.",)
     return OperatingModel(model, best, drawn, at_best, cautions)
 
 
@@ -138,13 +146,16 @@ def require_count(name: str, value: Any, least: int) -> None:
         raise aj.ModelError(f"{name} is {value!r}; give a whole number of at least {least}.")
 
 
-def _outline(model: aj.Model, recent: list[int] | None) -> Outline:
+def require_sd(name: str, value: Any) -> None:
+    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+        raise aj.ModelError(f"{name} is {value!r}; give a number of 0 or more.")
+
+
+def _outline(model: aj.Model, recent: list[int]) -> Outline:
     population = population_of(model)
     years = np.array(model.axes["weight"]["year"])
     last = int(years[assessed_years(model)][-1])
-    rows = np.isin(years, recent or [last])
-    if not rows.any():
-        raise aj.ModelError(f"recent is {recent}; choose among {years[0]} to {last}.")
+    rows = np.isin(years, recent)
 
     def typical(name: str, x: Any) -> Any:
         by_year = model.axes.get(name, {}).get("year") == tuple(years)
@@ -157,8 +168,11 @@ def _outline(model: aj.Model, recent: list[int] | None) -> Outline:
 def _ongoing(model: aj.Model) -> dict[str, np.ndarray]:
     population, result = population_of(model), {}
     rows = np.flatnonzero(assessed_years(model))[-LATELY:]
+    sources = [each.name for each in population.stock.sources]
     for name, x in model.data.items():
         source, kind = split(name)
+        if source not in sources:
+            continue
         # A catchability is solved from the catches of the years that the model was built for.
         once = kind == "catch" and population.solved.get(source) is not None
         if kind in (*TOTALS, *AT_AGE, "effort") and not once and (x[rows] > 0).any():
@@ -222,10 +236,11 @@ def _catchability(model: aj.Model, v: V, name: str, last: int) -> Array:
 
 
 def _spreads(model: aj.Model, v: V) -> dict[str, Array]:
-    """The latest SD of each series of totals, and of each fleet's deviations from its effort."""
+    """The latest SD of each lognormal series, and of each fleet's deviations from its effort."""
     spreads = {}
     for name, component in model.components.items():
-        if name.endswith(("_catch", "_index", "_discards", "_at_age", "_effort_deviations")):
+        series = name.endswith(("_catch", "_index", "_discards", "_at_age"))
+        if (series and isinstance(component, aj.LogNormal)) or name.endswith("_effort_deviations"):
             sd = getattr(component, "sd", None)
             if sd is not None:
                 sd = jnp.ravel(v[sd] if isinstance(sd, str) else sd(v) if callable(sd) else sd)

@@ -24,28 +24,34 @@ Arrays = dict[str, np.ndarray]
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
     """trajectories: by name, (draw, option, year). The stock's size is at the start of a year, and
-    its spawners at spawning time. limit: of spawning biomass, (draw,)."""
+    its spawners at spawning time. limit: of spawning biomass, (draw,).
+    recruitment_sd: of the log recruits, (draw,). cautions: what is wrong with the draws."""
 
     options: tuple[str, ...]
     years: tuple[int, ...]
     trajectories: Arrays
     limit: np.ndarray
     units: Mapping[str, str]
+    recruitment_sd: np.ndarray
+    cautions: tuple[str, ...]
 
-    def table(self, *years: int) -> pd.DataFrame:
+    def table(self, *years: int, probability: float = 0.95) -> pd.DataFrame:
         """Medians for each option in these years, or in all.
 
-        low, high: the 5% and 95% points of spawning biomass. risk: its chance of being below the
-        limit in that year; risk_so_far: in any year up to it. shortfall: the chance that the
-        advised catch cannot be taken.
+        low, high: the central interval of spawning biomass with this probability. risk: its chance
+        of being below the limit in that year; risk_so_far: in any year up to it. shortfall: the
+        chance that the advised catch cannot be taken.
         """
+        if not (isinstance(probability, Real) and 0 < probability < 1):
+            raise aj.ModelError(f"probability is {probability!r}; give a fraction such as 0.95.")
         for year in set(years) - set(self.years):
             raise aj.ModelError(f"{year!r} is not among {self.years[0]} to {self.years[-1]}.")
         x = self.trajectories
-        below = x["spawning_biomass"] < self.limit[:, None, None]
+        below = ~(x["spawning_biomass"] >= self.limit[:, None, None])
         names = ("mean_f", "catch", "biomass", "spawning_biomass")
         columns = {name: np.median(x[name], axis=0) for name in names}
-        columns["low"], columns["high"] = np.quantile(x["spawning_biomass"], [0.05, 0.95], axis=0)
+        ends = [(1 - probability) / 2, (1 + probability) / 2]
+        columns["low"], columns["high"] = np.quantile(x["spawning_biomass"], ends, axis=0)
         columns["risk"] = below.mean(axis=0)
         columns["risk_so_far"] = np.logical_or.accumulate(below, axis=2).mean(axis=0)
         columns["shortfall"] = x["shortfall"].mean(axis=0)
@@ -54,10 +60,10 @@ class Projection:
         return table[table["year"].isin(years or self.years)].reset_index(drop=True)
 
     def plot(self) -> Any:
-        """Each option's spawning biomass and catch: the median, and the central 90%."""
+        """Each option's spawning biomass and catch: the median, and the central 95%."""
         figure, panels = aj.plots.canvas(2, 1, height=2.4, sharex=True)
         for axes, name in zip(panels, ("spawning_biomass", "catch"), strict=True):
-            low, median, high = np.quantile(self.trajectories[name], [0.05, 0.5, 0.95], axis=0)
+            low, median, high = np.quantile(self.trajectories[name], [0.025, 0.5, 0.975], axis=0)
             lines = axes.plot(self.years, median.T, marker=".")
             for line, *band in zip(lines, low, high, strict=True):
                 axes.fill_between(self.years, *band, color=line.get_color(), alpha=0.12, lw=0)
@@ -73,7 +79,8 @@ class Projection:
     def __repr__(self) -> str:
         table = self.table(self.years[0], self.years[-1]).set_index(["option", "year"])
         head = f"Medians of {len(self.limit)} draws; the limit is {np.median(self.limit):.4g}"
-        return f"{head}\n{table.to_string(float_format=_number)}"
+        head += f"; log recruits vary with SD {np.median(self.recruitment_sd):.2f}"
+        return "\n".join([*self.cautions, head, table.to_string(float_format=_number)])
 
 
 def project(
@@ -103,6 +110,12 @@ def project(
     worlds = jax.tree.map(lambda x: x[np.arange(draws) % len(x)], operating.worlds)
     shocks = np.random.default_rng([seed, 1]).standard_normal((years + 1, draws))
     paths = [_path(worlds, option, shocks) for option in options.values()]
+    for name, path in zip(options, paths, strict=True):
+        if lost := int((~np.isfinite(path["spawning_biomass"] + path["catch"])).any(axis=1).sum()):
+            raise aj.ModelError(
+                f"Under {name!r}, {lost} of {draws} draws are not finite. Check that the recent F "
+                "reaches the ages in mean F, and that the fit's standard errors are not huge."
+            )
     first = worlds.outline.last_year + 1
     return Projection(
         options=tuple(map(str, options)),
@@ -112,6 +125,8 @@ def project(
             LIMIT * worlds.unfished["spawning_biomass"] if limit is None else limit, draws
         ),
         units=dict(operating.model.about.units),
+        recruitment_sd=worlds.conditions.sd,
+        cautions=operating.cautions,
     )
 
 

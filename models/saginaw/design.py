@@ -42,7 +42,7 @@ def model(
     *,
     natural_mortality: Any = "by_age",
     prior_median: float | None = None,
-    prior_sd: float = 0.2,
+    prior_sd: float | None = None,
     variance_ratios: Mapping[str, float] | None = None,
     recreational: str = "random_walk",
     residence: float = 0.5,
@@ -54,12 +54,14 @@ def model(
 
     natural_mortality: "by_age", from the biology; a number, or "constant" for 0.23; "by_year",
         from the Brownie analysis of `tags` or of the real returns, or {year: value}; "estimated",
-        under a lognormal prior with `prior_median` (the biology's mean) and `prior_sd`; or a part.
+        under a lognormal prior with `prior_median` (the biology's mean) and `prior_sd` (0.2); or
+        a part.
     variance_ratios: of a source's catchability deviations to its observations.
     recreational: that fleet's catchability, "random_walk" or "white_noise".
     residence: the share of the year that Lake Erie fish are present.
     bykill_catchability: a value to hold, in place of the one that matches the by-kill.
-    tags: returns, or their path, for the integrated model; `with_tags` has its options.
+    tags: returns, or their path, for the integrated model; `with_tags` has its options. With
+        "by_year" they give M instead, and are not fitted a second time.
     """
     data = checked(data)
     ratios = {**RATIOS, **(variance_ratios or {})}
@@ -67,6 +69,9 @@ def model(
         raise aj.ModelError(f"variance_ratios names {name!r}; it takes {', '.join(RATIOS)}.")
     if recreational not in ("random_walk", "white_noise"):
         raise aj.ModelError(f"recreational is {recreational!r}; use random_walk or white_noise.")
+    form = natural_mortality if isinstance(natural_mortality, str) else None
+    if form != "estimated" and not (prior_median is None and prior_sd is None):
+        raise aj.ModelError('prior_median and prior_sd need natural_mortality="estimated".')
     forms = {"recreational": recreational, "survey": "random_walk"}
     years, ages = data["weight"].axes
 
@@ -98,17 +103,18 @@ def model(
         random=random,
         units=UNITS,
     )
-    return built if tags is None else with_tags(built, tags)
+    return built if tags is None or form == "by_year" else with_tags(built, tags)
 
 
-def _mortality(choice: Any, median: Any, sd: float, tags: Any, years: Any) -> Any:
+def _mortality(choice: Any, median: Any, sd: Any, tags: Any, years: Any) -> Any:
     if not isinstance(choice, str):
         by_year = hasattr(choice, "items") or np.shape(choice) == years.shape
         ages = hasattr(choice, "items") and all(int(key) < years[0] for key in dict(choice))
         return sca.mortality.by_year(choice) if by_year and not ages else choice
     if choice == "by_year":
         return sca.mortality.by_year(tag_mortality(tags, years))
-    forms = {"by_age": "given", "constant": 0.23, "estimated": sca.mortality.estimated(median, sd)}
+    estimated = sca.mortality.estimated(median, 0.2 if sd is None else sd)
+    forms = {"by_age": "given", "constant": 0.23, "estimated": estimated}
     if choice not in forms:
         raise aj.ModelError(
             f"natural_mortality is {choice!r}; give a number, or one of {[*forms, 'by_year']}."

@@ -13,7 +13,7 @@ import admbjax as aj
 from . import catchability, figures, fishing, initial, mortality, recruitment, selectivity
 from .defaults import completed
 from .description import describe, population_of
-from .inputs import checked
+from .inputs import AT_AGE, TOTALS, checked, split
 from .observations import live_years, observed
 from .part import Part, Place, chosen
 from .population import Population
@@ -50,7 +50,7 @@ def model(data: Mapping[str, Any], stock: Stock | None = None, **options: Any) -
     if "immigrants" in data:
         given["residence"] = float(stock.residence)
     predict = _population(stock, data, parts, everything)
-    describe(predict, stock)
+    describe(predict, stock, np.array([live_years(data, stock, x) for x in stock.fleets]))
     likelihood = {name: x for part in seen.values() for name, x in part.priors.items()}
     axes = {**_axes(predict, everything.parameters, given), **everything.axes}
     about = _about(stock, data, parts, seen, everything)
@@ -230,6 +230,9 @@ def _about(
         texts += [seen[name].text] if name and seen[name].text else []
         lines += [name or "stock", *(f"  {text}" for text in texts)]
     lines += [f"Integrated out: {', '.join(stock.random)} deviations."] * bool(stock.random)
+    used = {*whole.priors, *(f"{each.name}_catch" for each in stock.fleets)}
+    if unused := [k for k in data if split(k)[1] in (*TOTALS, *AT_AGE) and k not in used]:
+        lines.append(f"NOT USED, since no fleet or survey observes them: {', '.join(unused)}.")
     indices = [k for part in seen.values() for k in part.priors if k.endswith("_index")]
     indices += [k for part in seen.values() for k in part.priors if k.endswith("_index_at_age")]
     scales = [f"{each.name}_log_q" for each in stock.surveys]

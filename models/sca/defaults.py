@@ -9,7 +9,8 @@ import numpy as np
 import admbjax as aj
 
 from . import catchability, fishing, initial, recruitment, selectivity
-from .inputs import split
+from .inputs import named, split
+from .observations import live_years
 from .part import Sigma, as_sigma
 from .starts import age_shares, rough_selectivity, totals
 from .stock import Data, Fleet, Source, Stock, Survey, within
@@ -22,20 +23,17 @@ CATCH_SD, DRIFT_SD, VAGUE_SD = 0.1, 0.1, 3.0
 
 def completed(stock: Stock, data: Data) -> Stock:
     """The description with every choice made."""
-    kinds = [split(name) for name in data]
     if not stock.fleets:
-        found = [source for source, kind in kinds if kind in ("catch", "catch_at_age")]
-        stock = replace(stock, fleets=[Fleet(name) for name in dict.fromkeys(found)])
+        stock = replace(stock, fleets=[Fleet(name) for name in named(data, "catch")])
         if not stock.surveys:
-            found = [source for source, kind in kinds if kind in ("index", "index_at_age")]
-            stock = replace(stock, surveys=[Survey(name) for name in dict.fromkeys(found)])
+            stock = replace(stock, surveys=[Survey(name) for name in named(data, "index")])
     random = re.findall(r"\w+", stock.random) if isinstance(stock.random, str) else stock.random
     stock = replace(stock, random=tuple(random))
     _check(stock, data)
     ages = data["weight"].columns
     return replace(
         stock,
-        fleets=tuple(_fleet(each, data) for each in stock.fleets),
+        fleets=tuple(_fleet(each, stock, data) for each in stock.fleets),
         surveys=tuple(_survey(each, data) for each in stock.surveys),
         recruitment=stock.recruitment or recruitment.mean(),
         initial=stock.initial or initial.free(prior_sd=VAGUE_SD),
@@ -43,14 +41,15 @@ def completed(stock: Stock, data: Data) -> Stock:
     )
 
 
-def _fleet(fleet: Fleet, data: Data) -> Fleet:
+def _fleet(fleet: Fleet, stock: Stock, data: Data) -> Fleet:
     name, ages = fleet.name, data["weight"].columns
     at_age = f"{name}_catch_at_age" in data
     # Nothing in a lognormal would keep F off the ages that were never caught.
     if at_age and (shares := age_shares(data, name)) is not None and not (shares[0] or fleet.ages):
         fleet = replace(fleet, ages=(int(ages[np.argmax(shares > 0)]), int(ages[-1])))
     effort, catch = np.asarray(data.get(f"{name}_effort", np.nan)), totals(data, name)
-    by_effort = bool(np.all((effort > 0) | np.isnan(catch)))
+    fished = live_years(data, stock, fleet) & ~fishing.to_come(data)
+    by_effort = np.all((effort > 0) | ~fished) or np.isnan(catch).all()
     sd = _own_sd(fleet, data, "catch") or (ESTIMATED if at_age else CATCH_SD)
     # Effort is an index of F, with a looser link than a catch has.
     form = fishing.from_effort(catchability.white_noise(sd=0.3)) if by_effort else fishing.free()
@@ -98,7 +97,9 @@ def _selectivity(source: Source, data: Data, drift: float | None) -> Any:
 def _fully_fished(stock: Stock, data: Data, ages: Any) -> tuple[int, int]:
     """From the commonest age in the catches to the oldest before the plus group."""
     peaks = [ages[np.argmax(rough_selectivity(data, each.name))] for each in stock.fleets]
-    return int(min(max(peaks), ages[-2])), int(ages[-2])
+    young, old = zip(*(each.ages or (ages[0], ages[-1]) for each in stock.fleets), strict=True)
+    oldest = max(min(max(old), ages[-2]), min(young))
+    return int(min(max(*peaks, min(young)), oldest)), int(oldest)
 
 
 def _pair(ages: Any) -> Any:

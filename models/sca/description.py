@@ -17,9 +17,10 @@ from .population import Population, landed, own_weight, spawning_schedule
 from .stock import Stock
 
 
-def describe(predict: Population, stock: Stock) -> None:
-    # Not a field: starts and notes differ between models that share their compiled programs.
-    vars(predict)["description"] = stock
+def describe(predict: Population, stock: Stock, live: np.ndarray) -> None:
+    """live: (fleet, year), True where it fishes."""
+    # Not fields: starts and notes differ between models that share their compiled programs.
+    vars(predict).update(description=stock, live=live)
 
 
 def population_of(model: aj.Model) -> Population:
@@ -42,6 +43,30 @@ def assessed_years(model: aj.Model) -> np.ndarray:
     """(year,), True for the years that no mask leaves out."""
     masked = model.masks.get("year", ())
     return np.array([str(year) not in masked for year in model.axes["weight"]["year"]])
+
+
+def recent_years(model: aj.Model, recent: Iterable[int] | None) -> list[int]:
+    """The years whose conditions go on, checked. By default the last with any fishing."""
+    population, assessed = population_of(model), assessed_years(model)
+    labels, fished = np.array(model.axes["weight"]["year"]), np.zeros_like(assessed)
+    for fleet, live in zip(population.stock.fleets, vars(population)["live"], strict=True):
+        fished |= assessed & live & (model.data.get(f"{fleet.name}_effort", 1.0) != 0)
+    if not fished.any():
+        raise aj.ModelError("No fleet fishes in the assessed years, so there is no F to scale.")
+    if recent is None:
+        return labels[fished][-1:].tolist()
+    chosen = list(recent) if isinstance(recent, Iterable) else []
+    if not chosen or not np.isin(chosen, labels[assessed]).all():
+        raise aj.ModelError(
+            f"recent is {chosen or recent}; give a list of years, and choose among {labels[0]} to "
+            f"{labels[assessed][-1]}."
+        )
+    if not np.isin(chosen, labels[fished]).any():
+        raise aj.ModelError(
+            f"recent is {chosen}, when no fleet fished, so there is no F to scale. Include a year "
+            f"with fishing, such as {labels[fished][-1]}."
+        )
+    return sorted({int(year) for year in chosen})
 
 
 @jax.tree_util.register_dataclass
@@ -77,20 +102,17 @@ NEEDED = ("natural_mortality", "fleet_fishing_mortality", "recruitment")
 CURVE = ("recruitment_alpha", "recruitment_beta", "recruitment_sd")
 
 
-def conditions(model: aj.Model, estimates: V, years: Iterable[int] | None = None) -> Conditions:
-    """The means over `years`, by default the last, at a fit's `estimates` or at one draw.
+def conditions(model: aj.Model, estimates: V, recent: Iterable[int] | None = None) -> Conditions:
+    """The means over the `recent` years, at a fit's `estimates` or at one draw. It can be traced.
 
-    It can be traced and vmapped. Free recruits get their geometric mean, and the SD of their logs.
+    recent: by default the last year with fishing.
+    Free recruits get their geometric mean. Their SD is the model's where it is estimated, and else
+    that of the log recruits around the curve: an assumed SD is a prior, not a finding.
     """
     population, data = population_of(model), model.data
     stock, assessed = population.stock, assessed_years(model)
     labels = np.array(model.axes["weight"]["year"])
-    chosen = labels[assessed][-1:] if years is None else np.atleast_1d(np.array(list(years)))
-    if not chosen.size or not np.isin(chosen, labels[assessed]).all():
-        raise aj.ModelError(
-            f"years is {chosen.tolist()}; choose among {labels[0]} to {labels[assessed][-1]}."
-        )
-    rows, shape = np.searchsorted(labels, chosen), data["weight"].shape
+    rows, shape = np.searchsorted(labels, recent_years(model, recent)), data["weight"].shape
 
     def mean(x: Any) -> Array:
         return jnp.broadcast_to(x, (*np.shape(x)[:-2], *shape))[..., rows, :].mean(axis=-2)
@@ -100,6 +122,12 @@ def conditions(model: aj.Model, estimates: V, years: Iterable[int] | None = None
         alpha, beta, sd = jnp.exp(logs.mean()), jnp.zeros(()), logs.std(ddof=1)
     else:
         alpha, beta, sd = (jnp.mean(estimates[name]) for name in CURVE)
+        if "recruitment_variance_ratio" not in data:  # which only an estimated SD has
+            lag = 0 if population.curve is curves.constant else population.lag
+            born = np.flatnonzero(assessed)[min(lag, assessed.sum() - 2) :]
+            parents = estimates[population.on][np.maximum(born - lag, 0)]
+            median = population.curve(parents, alpha, beta)
+            sd = jnp.log(estimates["recruitment"][born] / median).std(ddof=1)
     output, f_before, m_before = map(mean, spawning_schedule(stock, data, "spawning_biomass"))
     return Conditions(
         m=mean(estimates["natural_mortality"]),

@@ -9,6 +9,7 @@ import numpy as np
 import admbjax as aj
 
 from . import catchability as catchabilities
+from .inputs import error_at
 from .part import Maker, Part, Place, V, chosen, picked, standard_deviation, words
 from .starts import rough_f, totals
 
@@ -132,11 +133,11 @@ def _effort(at: Place) -> str:
     name = f"{at.name}_effort"
     effort = np.asarray(at.data.get(name, np.full(len(at.years), np.nan)))
     for i in np.flatnonzero(at.live & np.isnan(effort) & ~to_come(at.data)):
-        place = getattr(at.data, "places", {}).get((name, at.years[i]))
-        raise aj.DataError(
-            f"{f'{place}: ' if place else ''}{at.name}'s F comes from its effort, which is missing "
-            f"for {at.years[i]}. Give it, or 0 if the fleet did not fish."
+        message = (
+            f"{at.name}'s F comes from its effort, which is missing for {at.years[i]}. Give it, "
+            'or 0 if the fleet did not fish; or use fishing="free".'
         )
+        raise error_at(at.data, name, at.years[i], message)
     return name
 
 

@@ -40,6 +40,12 @@ def split(name: str) -> tuple[str, str]:
     return "", name
 
 
+def named(data: Mapping[str, Any], total: str) -> list[str]:
+    """The sources that have a "catch" or an "index", in total or at age."""
+    kinds = (total, f"{total}_at_age")
+    return list(dict.fromkeys(source for source, kind in map(split, data) if kind in kinds))
+
+
 def checked(given: Any, last_year: int | None = None) -> Data:
     """Every entry as a Series by year, or a DataFrame by year and age, with NaN where missing."""
     if not isinstance(given, Mapping):
@@ -204,8 +210,14 @@ def _check(data: Data, name: str) -> None:
             raise _error(data, name, data[name].index[row], age + fault.format(x[row, column]))
 
 
+def error_at(data: Any, name: str, year: int, message: str) -> aj.DataError:
+    """An error that begins with the datum's file and line, where they are known."""
+    places = getattr(data, "places", {})
+    place = places.get((name, year)) or places.get(name)
+    return aj.DataError(f"{place}: {message}" if place else message)
+
+
 def _error(data: Data, name: str, year: int, fault: str) -> aj.DataError:
-    place = data.places.get((name, year)) or data.places.get(name)
     source, kind = split(name)
     what = f"{source}'s {kind}" if source else name.replace("assumed", "natural")
-    return aj.DataError(f"{f'{place}: ' if place else ''}{what} for {year} {fault}.")
+    return error_at(data, name, year, f"{what} for {year} {fault}.")

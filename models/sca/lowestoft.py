@@ -38,6 +38,17 @@ def read_lowestoft(folder: Path, files: dict[str, list[Path]]) -> Data:
                     f"name each for what it holds, as in {NAMES[role].split()[0]}.dat."
                 )
             tables[role] = read_table(paths[0])
+    used = {table.path for table in tables.values()} | set(files.get("surveys", ()))
+    if "catch" not in tables:
+        tables["catch"] = _summed(tables["landings"], tables["discards"])
+        notes.append("The catch is the sum of the landings and the discards.")
+    elif "landed_fraction" in tables:
+        used -= {tables[role].path for role in ("landings", "discards") if role in tables}
+    others = sorted(
+        x.name for x in set(folder.iterdir()) - used if x.is_file() and x.name[0] != "."
+    )
+    if others:
+        notes.append(f"Files NOT USED: {', '.join(others)}.")
     if "weight" not in tables and "catch_weight" in tables:
         tables["weight"] = tables["catch_weight"]
         notes.append("There are no stock weights, so those of the catch stand in.")
@@ -61,6 +72,14 @@ def read_lowestoft(folder: Path, files: dict[str, list[Path]]) -> Data:
         if role in tables:
             data[name] = _aligned(tables[role], tables["catch"], years)
             _place(data, name, tables[role])
+    for role in ("landed_weight", "discard_weight"):
+        if role in tables and (count := data[SCHEDULES[role]].isna().to_numpy().sum()):
+            other = "catch_weight" if "catch_weight" in tables else "weight"
+            data[SCHEDULES[role]] = data[SCHEDULES[role]].fillna(data[SCHEDULES[other]])
+            notes.append(
+                f"{count} weights that {tables[role].path.name} lacks are taken from "
+                f"{tables[other].path.name}."
+            )
     if "landed_fraction" in tables:
         data[f"{FLEET}_released"] = 1 - data[f"{FLEET}_released"]
     catch = _with_discards(tables, data, years, notes)
@@ -126,6 +145,11 @@ def _aligned(table: Table, catch: Table, years: pd.Index) -> pd.DataFrame:
             f"{catch.path.name} has {theirs.index[0]} to {theirs.index[-1]}. Add the missing years."
         )
     return mine.reindex(years, method="ffill")
+
+
+def _summed(landings: Table, discards: Table) -> Table:
+    lost = _aligned(discards, landings, landings.values.index).clip(lower=0).fillna(0)
+    return landings._replace(values=landings.values[landings.values >= 0] + lost, code=TOTAL_CATCH)
 
 
 def _with_discards(tables: dict[str, Table], data: Data, years: pd.Index, notes: list[str]) -> Any:

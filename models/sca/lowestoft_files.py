@@ -67,6 +67,10 @@ def find(folder: Path) -> dict[str, list[Path]]:
             named.setdefault(roles[0], []).append(path)
         elif len(header) == 2 and header[1] in CODES:
             coded.setdefault(CODES[header[1]], []).append(path)
+    if {"landings", "discards"} <= named.keys():
+        # Beside these, the code 2 on a file of unknown name does not show it to be the catch.
+        totals = [path for path in coded.pop("catch", ()) if _header(path)[1] == TOTAL_CATCH]
+        coded |= {"catch": totals} if totals else {}
     return coded | named
 
 

@@ -36,7 +36,8 @@ def read(path: str | PathLike[str]) -> Data:
         return read_asap(path)
     files = sorted(x for x in path.iterdir() if x.is_file() and x.name[0] != ".")
     found = [x for x in files if x.suffix.lower() == ".toml" and x.stem != "pyproject"]
-    if not found and "catch" in (roles := lowestoft_files.find(path)):
+    roles = {} if found else lowestoft_files.find(path)
+    if "catch" in roles or {"landings", "discards"} <= roles.keys():
         return read_lowestoft(path, roles)
     found = found or [x for x in files if x.suffix.lower() == ".dat" and _is_asap(x)]
     if len(found) > 1:

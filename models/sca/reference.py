@@ -12,7 +12,15 @@ from jax import Array, lax
 import admbjax as aj
 
 from . import curves
-from .description import CURVE, NEEDED, Conditions, assessed_years, conditions, population_of
+from .description import (
+    CURVE,
+    NEEDED,
+    Conditions,
+    assessed_years,
+    conditions,
+    population_of,
+    recent_years,
+)
 from .dynamics import baranov, per_recruit, spawning
 from .part import V
 from .population import mean_f
@@ -57,9 +65,9 @@ def multipliers(c: Conditions, spr: float = 0.4) -> dict[str, Array]:
 
 
 def reference_points(
-    result: aj.Fit | aj.Posterior, spr: float = 0.4, years: Iterable[int] | None = None
+    result: aj.Fit | aj.Posterior, spr: float = 0.4, recent: Iterable[int] | None = None
 ) -> pd.DataFrame:
-    """Reference points and status, by name, under the biology and fishing of `years`.
+    """Reference points and status, by name, under the biology and fishing of `recent` years.
 
     A fit gives `estimate` and the delta method's `se`; a posterior gives `mean`, `sd`, `median`,
     `low` and `high` (95%) over the draws that have the point, whose share is `found`.
@@ -70,8 +78,7 @@ def reference_points(
     if not isinstance(result, aj.Fit | aj.Posterior):
         raise aj.ModelError("reference_points takes a fit or a posterior of a catch-at-age model.")
     fit = result if isinstance(result, aj.Fit) else result.fit
-    model, years = fit.model, None if years is None else list(years)
-    names = [*NEEDED, "spawning_biomass", "mean_f", *(k for k in CURVE if k in fit.estimates)]
+    model, years, names = fit.model, recent_years(fit.model, recent), _needed(fit)
 
     def points(estimates: V) -> tuple[Array, Array]:
         return _points(model, estimates, spr, years)
@@ -102,10 +109,14 @@ def reference_points(
 
 def point_values(fit: aj.Fit, spr: float = 0.4) -> dict[str, float]:
     """The estimates alone, which are quicker."""
-    names = [*NEEDED, "spawning_biomass", "mean_f", *(k for k in CURVE if k in fit.estimates)]
-    estimates = {name: fit.estimates[name] for name in names}
+    estimates = {name: fit.estimates[name] for name in _needed(fit)}
     values, found = jax.jit(lambda x: _points(fit.model, x, spr, None))(estimates)
     return dict(zip(NAMES, np.where(found, values, np.nan).tolist(), strict=True))
+
+
+def _needed(fit: aj.Fit) -> list[str]:
+    names = (*NEEDED, "spawning_biomass", "mean_f", population_of(fit.model).on, *CURVE)
+    return [name for name in dict.fromkeys(names) if name in fit.estimates]
 
 
 NAMES = """

@@ -35,7 +35,10 @@ __all__ = ["curve", "double_logistic", "fixed", "free", "gamma", "logistic", "lo
 
 
 def fixed(values: Any = 1.0) -> Maker:
-    """A known selectivity: one number, one for each age, or a datum's name, such as "maturity"."""
+    """A known selectivity: one number, one for each age, or a datum's name, such as "maturity".
+
+    One number holds at the source's `ages`, and the others are not selected.
+    """
 
     def make(at: Place) -> Part:
         if isinstance(values, str):
@@ -48,7 +51,8 @@ def fixed(values: Any = 1.0) -> Maker:
                 f"{at.name}'s fixed selectivity needs one number of 0 or more, or {len(at.ages)}."
             )
         text = "fixed" if known.ndim else "the same at all its ages"
-        return Part(lambda v: v[name], data={name: known * np.ones(len(at.ages))}, text=text)
+        by_age = known if known.ndim else known * np.isin(at.ages, at.seen)
+        return Part(lambda v: v[name], data={name: by_age}, text=text)
 
     return make
 

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,8 @@ import pandas as pd
 
 import admbjax as aj
 
-from .inputs import BIOLOGY, checked
-from .stock import Data
+from .inputs import BIOLOGY, checked, named
+from .stock import Data, Survey
 
 REGION = ("region", "area")
 SOURCE = ("source", "fleet", "survey")
@@ -88,7 +89,7 @@ def add_totals(data: Data, name: str, rows: pd.DataFrame, fleet: bool) -> None:
 def with_index(data: Mapping[str, Any], name: str, table: pd.DataFrame) -> Data:
     """The data with a survey's index from a table of `year`, `index` and `cv` or `log_se`.
 
-    List `Survey(name)` among the model's surveys to use it.
+    A new name joins the data's stock as `Survey(name)`, which has the default settings.
     """
     spellings = {**dict.fromkeys(TOTAL, "total"), **dict.fromkeys(EXTRAS[2], "sd")}
     rows = table.reset_index("year") if "year" in table.index.names else table
@@ -101,6 +102,10 @@ def with_index(data: Mapping[str, Any], name: str, table: pd.DataFrame) -> Data:
     _distinct(rows, ["year"])
     new = Data({k: x for k, x in data.items() if k != f"{name}_index_sd"}, Data(data).stock, {})
     add_totals(new, name, rows, fleet=False)
+    stock = new.stock
+    names = [name] if stock.sources else named(new, "index")
+    added = [Survey(each) for each in names if each not in (x.name for x in stock.surveys)]
+    new.stock = replace(stock, surveys=[*stock.surveys, *added])
     return checked(new)
 
 

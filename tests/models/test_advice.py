@@ -74,8 +74,41 @@ def test_draws_carry_the_fits_uncertainty_and_its_recruitment(fit, operating):
     np.testing.assert_allclose(np.log(numbers).std(axis=0), cv, rtol=0.08)
     rng = np.random.default_rng(0)
     recruits = np.log([operating.start(operating.best, rng).numbers[0] for _ in range(1000)])
-    assert recruits.std() == pytest.approx(0.6, rel=0.08)
+    own = np.log(fit.estimates["recruitment"]).std(ddof=1)
+    assert operating.best.conditions.sd == pytest.approx(own)
+    assert own < 0.5  # the prior's is 0.6
+    assert recruits.std() == pytest.approx(own, rel=0.08)
     assert recruits.mean() == pytest.approx(fit.estimates["mean_log_recruitment"], abs=0.06)
+
+
+def test_a_projection_prints_its_sd_and_cautions_and_never_calls_nan_safe(fit, calm, monkeypatch):
+    given = advice.operating_model(fit, parameter_error=False, recruitment_sd=0.25)
+    doubtful = replace(given, cautions=("Beware.",))
+    monkeypatch.setattr(advice.projection, "operating_model", lambda *_, **__: doubtful)
+    projection = advice.project(fit, {"a": 0.2}, 2, draws=1)
+    assert repr(projection).startswith("Beware.\n")
+    assert "SD 0.25" in repr(projection)
+    ranked = {
+        k: np.arange(101.0)[:, None, None] + 0 * x for k, x in projection.trajectories.items()
+    }
+    spread = replace(projection, trajectories=ranked)
+    assert spread.table().loc[0, ["low", "high"]].tolist() == pytest.approx([2.5, 97.5])
+    assert spread.table(probability=0.5).loc[0, "low"] == 25
+    doubtful = replace(given, worlds=replace(given.worlds, last_m=np.nan * given.worlds.last_m))
+    with pytest.raises(aj.ModelError, match="1 of 1 draws are not finite"):
+        advice.project(fit, {"a": 0.2}, 2, draws=1)
+
+
+def test_a_series_with_no_lognormal_sd_is_not_observed_exactly(fit, operating):
+    model = fit.model.swap(autumn_index=aj.Normal("autumn_index", "autumn_expected_index", 50.0))
+    sd = advice.operating._spreads(model, {**model.data, **operating.estimates})
+    world, rng = replace(operating.best, sd=sd), np.random.default_rng(1)
+    trial = advice.Trial("", operating, None, world, 2000, 1, 1, rng, lambda key, make: make())
+    with pytest.raises(aj.ModelError, match=r"no lognormal SD for autumn_index.*observation="):
+        advice.Observation()(trial)
+    observe = advice.Observation(sd={"autumn_index": 0.3})(trial)
+    drawn = [observe({"autumn_index": 1.0})["autumn_index"] for _ in range(2000)]
+    assert np.log(drawn).std() == pytest.approx(0.3, rel=0.06)
 
 
 def test_with_perfect_information_constant_f_equals_the_projection(fit, calm):
@@ -210,6 +243,8 @@ def test_the_ricker_regression_is_least_squares():
         (lambda fit: advice.project(fit, {"a": 0.2}, 0), "years is 0"),
         (lambda fit: advice.project(fit.model, {"a": 0.2}), "not a Model"),
         (lambda fit: advice.project(fit, {"a": 0.2}, recent=[1066]), "choose among"),
+        (lambda fit: advice.project(fit, {"a": 0.2}, recent=2019), "a list of years"),
+        (lambda fit: advice.project(fit, {"a": 0.2}, recruitment_sd=-1), "0 or more"),
         (lambda fit: Catch(1, "tonnes"), "'weight' or 'numbers'"),
         (lambda fit: Procedure(0.2, every=0), "every is 0"),
         (lambda fit: advice.ricker_regression([1, 2, 0, 4], [1, 2, 3, 4]), "above 0"),

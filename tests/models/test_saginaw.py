@@ -7,7 +7,7 @@ import pytest
 
 import admbjax as aj
 from admbjax.cli import main
-from admbjax.models import saginaw, sca
+from admbjax.models import brownie, saginaw, sca
 from benchmarks.published import _admb, fielder_sca
 from tests.models.sca_values import values
 
@@ -142,11 +142,18 @@ def test_m_by_year_is_the_studys():
     np.testing.assert_allclose(m[:-1, 0], printed.loc[1986:2010], atol=3e-4)
 
 
+def test_tags_that_give_m_are_not_fitted_again():
+    model = saginaw.model(DATA, natural_mortality="by_year", tags=brownie.example())
+    assert "returns" not in model.likelihood
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"natural_mortality": "by_size"}, "give a number, or one of"),
         ({"variance_ratios": {"seine": 1}}, "names 'seine'"),
+        ({"prior_median": 0.3}, 'need natural_mortality="estimated"'),
+        ({"prior_sd": 0.1, "natural_mortality": 0.2}, 'need natural_mortality="estimated"'),
         ({"recreational": "flat"}, "use random_walk or white_noise"),
     ],
 )

@@ -134,7 +134,59 @@ def test_an_index_from_a_table_joins_the_data():
     data = sca.with_index(sca.example(), "spring", table)
     assert data["spring_index"].dropna().to_dict() == {2001: 5, 2003: 4}
     assert data["spring_index_sd"].dropna().to_dict() == {2001: 0.3, 2003: 0.2}
-    assert "spring_index" in sca.model(data, surveys=[sca.Survey("spring")]).likelihood
+    assert {"spring_index", "autumn_index"} <= sca.model(data).likelihood.keys()
+    bare = sca.with_index(dict(sca.example()), "spring", table)
+    assert [each.name for each in bare.stock.surveys] == ["autumn", "spring"]
+    text = sca.model(data, surveys=[sca.Survey("spring")]).about.text
+    assert re.search("NOT USED.*: autumn_index, autumn_ages.", text)
+
+
+def without(fleet, years):
+    data = sca.example()
+    for name in data.keys() & {f"{fleet}_{kind}" for kind in ("catch", "effort", "ages")}:
+        data[name].loc[years] = np.nan
+    return data
+
+
+def test_a_late_blank_is_no_closure_and_years_without_fishing_are_said():
+    text = sca.model(without("gillnet", [2000, 2001, 2018, 2019])).about.text
+    assert "as the year before in 2018 2019" in text
+    assert "taken not to fish (F = 0) in 2000-2001\n" in text
+    text = sca.model(without("gillnet", [2017, 2018, 2019])).about.text
+    assert "taken not to fish (F = 0) in 2017-2019\n" in text
+    with pytest.raises(aj.DataError, match=r"effort, which is missing for 2019\. Give it, or 0"):
+        sca.model(without("trawl", [2019]))
+
+
+def test_by_default_f_comes_from_effort_only_if_every_year_fished_has_one():
+    past = sca.extended(sca.example(), 2020)
+    past["autumn_index"].loc[2020] = past["autumn_index"].loc[2019]
+    for data, free in ((sca.example(), False), (past, True), (without("trawl", [2010]), True)):
+        assert ("trawl_log_f" in sca.model(dict(data)).parameters) == free
+
+
+def test_a_fleet_with_no_age_data_kills_only_its_ages():
+    data = {k: x for k, x in sca.example().items() if not k.startswith(("trawl", "gillnet_ages"))}
+    model = sca.model(data, fleets=[sca.Fleet("gillnet", ages=(4, 8))])
+    assert model.data["gillnet_known_selectivity"].tolist() == [0, 0, 0, 1, 1, 1, 1, 1]
+    assert sca.stock_of(model).reported_ages == (4, 7)
+
+
+def test_lowestoft_landings_and_discards_weights_with_gaps_and_unknown_files(tmp_path):
+    files = {
+        "ln.dat": LOWESTOFT["cn.dat"],
+        "dn.dat": f"{HEADER}2\n30 5 NA\n",
+        "cw.dat": f"{HEADER}2\n1 2 4\n",
+        "dw.dat": f"{HEADER}2\n0.4 NA NA\n",
+        "landfrac.dat": f"{HEADER}3\n1\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    data = lowestoft(tmp_path, cn=None)
+    assert data["fishery_catch_at_age"].loc[2001].tolist() == [40, 25, 5]
+    assert data["fishery_released"].loc[2001].tolist() == [0.75, 0.2, 0]
+    assert data["fishery_discard_weight"].loc[2001].tolist() == [0.4, 2, 4]
+    assert "Files NOT USED: landfrac.dat." in data.stock.notes
 
 
 def test_data_are_extended_with_gaps_and_shortened_again():

@@ -81,6 +81,29 @@ def test_a_posterior_gives_the_points_of_its_draws(fit):
     np.testing.assert_allclose(ours[["mean", "median", "found"]], [np.mean(msy), np.median(msy), 1])
 
 
+def test_recruits_vary_as_their_residuals_unless_the_sd_is_estimated(fit):
+    x = fit.estimates
+    parents = x["spawning_biomass"][:-1]
+    median = x["recruitment_alpha"] * parents / (x["recruitment_beta"] + parents)
+    residuals = np.log(x["recruitment"][1:] / median)
+    assert sca.conditions(fit.model, x).sd == pytest.approx(residuals.std(ddof=1))
+    estimated = sca.model(DATA, recruitment=sca.recruitment.beverton_holt("estimated"))
+    assert sca.conditions(estimated, x).sd == x["recruitment_sd"]
+
+
+def test_after_a_closed_year_the_last_with_fishing_goes_on(fit):
+    data = sca.example()
+    data["gillnet_effort"] = np.nan * data["gillnet_catch"]
+    for fleet in ("trawl", "gillnet"):
+        for kind in ("catch", "effort", "ages"):
+            data[f"{fleet}_{kind}"].loc[2019] = 0
+    model = sca.model(data, recruitment=CURVE)
+    f = fit.estimates["fleet_fishing_mortality"]
+    np.testing.assert_array_equal(sca.conditions(model, fit.estimates).f, f[:, -2])
+    with pytest.raises(aj.ModelError, match=r"no fleet fished.*such as 2018"):
+        sca.conditions(model, fit.estimates, recent=[2019])
+
+
 def test_a_yield_that_never_turns_has_no_maximum(fit):
     c = sca.conditions(fit.model, fit.estimates)
     found = jax.jit(sca.multipliers)(replace(c, catch_weight=np.ones((2, 8))))

@@ -69,6 +69,8 @@ def compiler_options(use: Use) -> dict[str, Any]:
         return {}
     quick = use == "once" or (use == "fit" and os.environ.get("ADMBJAX_COMPILE") == "quick")
     options: dict[str, Any] = {"xla_backend_optimization_level": 0 if quick else 1}
+    # A sum that is handed to a library splits the solver's loop into separate tasks.
+    options["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
     if jax.__version_info__ < (0, 11):
         options["xla_cpu_use_fusion_emitters"] = False
     return options

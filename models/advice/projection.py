@@ -15,10 +15,11 @@ import admbjax as aj
 
 from .measures import LIMIT
 from .operating import operating_model, require_count
-from .rules import NUMBERS, WEIGHT, Status, encoded, multiplier_of
+from .rules import MEAN_F, NUMBERS, WEIGHT, Status, encoded, multiplier_of
 from .world import State, World, first_state, next_state, outcome, stock_size
 
 Arrays = dict[str, np.ndarray]
+ABSURD_F = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,8 +105,9 @@ def project(
         raise aj.ModelError('Give the options by name, as in {"F = 0.2": 0.2}.')
     if not (limit is None or (isinstance(limit, Real) and 0 <= limit < np.inf)):
         raise aj.ModelError(f"limit is {limit!r}; give a spawning biomass.")
-    for option in (option for option in options.values() if not callable(option)):
-        encoded(option)
+    for kind, amount in (encoded(each) for each in options.values() if not callable(each)):
+        if kind == MEAN_F and amount > ABSURD_F:
+            raise aj.ModelError(f"A plain number is a mean F; for landings, Catch({amount:g}).")
     operating = operating_model(result, draws=draws, seed=seed, **stock)
     worlds = jax.tree.map(lambda x: x[np.arange(draws) % len(x)], operating.worlds)
     shocks = np.random.default_rng([seed, 1]).standard_normal((years + 1, draws))

@@ -237,6 +237,7 @@ def test_the_ricker_regression_is_least_squares():
     ("call", "message"),
     [
         (lambda fit: advice.project(fit, [0.2]), "by name"),
+        (lambda fit: advice.project(fit, {"quota": 2000}), "for landings"),
         (lambda fit: advice.project(fit, {"a": -0.2}), "0 or more"),
         (lambda fit: advice.project(fit, {"a": Catch(np.nan)}), "0 or more"),
         (lambda fit: advice.project(fit, {"a": "0.2"}), "Give a mean F"),

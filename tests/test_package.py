@@ -1,33 +1,15 @@
 """The public names, and the direction of imports."""
 
 import ast
-import importlib
+import re
 from pathlib import Path
 
 import pytest
 
 import admbjax as aj
+from tests import surface
 
 ROOT = Path(__file__).parents[1]
-PUBLIC = {
-    "admbjax": """
-        AR1 Binomial DirichletMultinomial Distribution Gamma LogNormal LogisticNormal Multinomial
-        NegativeBinomial Normal Poisson RandomWalk RobustMultinomial StudentT
-        ConvergenceWarning DataError ModelError
-        About Model Parameter plots posfun Fit Refits fit Posterior sample compare
-        Cursor admb find_table load read_table
-        diagnostics profile write_report
-    """,
-    "admbjax.diagnostics": """
-        bootstrap bounds correlations diagnose hindcast jitter leave_out posterior_predictive
-        residuals retrospective reweight self_test sensitivity
-    """,
-    "admbjax.plots": "COLOURS axis_title canvas literal compositions observed series traces",
-    "admbjax.models.brownie": """
-        read example model example_expansion closed_form fit_test FitTest mortality
-        return_chances Returns
-    """,
-}
 LAYERS = """
     errors runtime files model estimate posterior fitted plots diagnostics report runs saved
     admb loading cli
@@ -44,11 +26,20 @@ def imports(path, on_load=False):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_the_public_names_are_these(name):
-    module = importlib.import_module(name)
-    assert sorted(module.__all__) == sorted(PUBLIC[name].split())
-    assert all(hasattr(module, each) for each in module.__all__)
+def test_the_public_surface_is_as_pinned():
+    pinned = (ROOT / "tests" / "public_surface.txt").read_text("utf-8").splitlines()
+    assert list(surface.lines()) == pinned
+
+
+def test_the_manual_mentions_every_public_name():
+    manual = " ".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    words = set(re.findall(r"\w+", manual))
+    assert [name for name, _ in surface.public_names() if name.split(".")[-1] not in words] == []
+
+
+def test_no_private_module_of_jax_is_used():
+    for path in (*(ROOT / "admbjax").rglob("*.py"), *(ROOT / "models").rglob("*.py")):
+        assert not re.search(r"\b(jax\w*|numpyro)\._[a-z]", path.read_text("utf-8")), path
 
 
 def test_each_layer_imports_only_earlier_ones():

@@ -54,13 +54,15 @@ class _Search:
                     raise _Stop
                 return self._wall(step), 0 * u
             value, gradient = self._evaluate(step)
-            if value == self.best.value and (remaining := np.linalg.norm(gradient @ root)) < enough:
+            if value == self.best.value:
+                remaining = float(np.linalg.norm(gradient @ root))
+            if remaining < enough:
                 raise _Stop
             return value, gradient @ root
 
         endless = np.full(len(root), np.inf)
         self._run(value_and_gradient, -endless, endless, 1e-15)
-        return float(remaining)
+        return remaining
 
     def bounded(self) -> bool:
         """Whether progress ceased."""

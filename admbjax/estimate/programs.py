@@ -62,7 +62,8 @@ def value_and_gradient(structure: Structure, x: Array, prepared: Prepared) -> li
 
 
 def _results(structure: Structure, x: Array, prepared: Prepared, which: slice) -> list[Array]:
-    parts, known, others = stages(structure), {}, iter(prepared.others)
+    parts, others = stages(structure), iter(prepared.others)
+    known: dict[str, Any] = {}
     graph = parts.rest.giving(parts.rest.outputs[which]).fenced()
     names = [str(i) for i in range(len(parts.first.outputs))]
     for kind, layout in parts.layouts.items():

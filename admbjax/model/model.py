@@ -169,7 +169,7 @@ class Model:
             )
         first, second = self.predict, other.predict
         both = first is not None and second is not None and first is not second
-        fields = {
+        fields: dict[str, Any] = {
             field: {**mine, **getattr(other, field)}
             for field, mine in vars(self).items()
             if field not in ("predict", "about", "reml")

@@ -1,6 +1,8 @@
 """The `admbjax` command. Each of COMMANDS is a module with `add_parser(commands)`."""
 
 import argparse
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,6 +20,11 @@ COMMANDS = (run, verify, evaluate)
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # The process is ours, so the collector need not scan the imports, or all else at exit.
+        gc.freeze()
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     with lenient_streams(), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the printout opens with it
         try:

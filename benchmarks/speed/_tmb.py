@@ -11,7 +11,7 @@ import platformdirs
 
 import admbjax as aj
 from benchmarks.outside import Absent
-from benchmarks.speed._peers import call, in_r, scratch
+from benchmarks.speed._peers import TEMPLATES, call, in_r, scratch
 
 FOLDER = Path(__file__).parent / "tmb"
 
@@ -35,7 +35,7 @@ def library() -> Path:
     if not any(stem.with_suffix(suffix).exists() for suffix in (".so", ".dll")):
         stem.parent.mkdir(parents=True, exist_ok=True)
         stem.with_suffix(".cpp").write_bytes(source)
-        call(["Rscript", FOLDER / "fit.R", stem], stem.parent)
+        call(["Rscript", TEMPLATES / "time.R", stem], stem.parent)
     return stem
 
 

@@ -1,11 +1,6 @@
-# Rscript fit.R LIBRARY            compiles LIBRARY.cpp
 # Rscript fit.R LIBRARY CASE N     times N warm fits of the case that the R file CASE defines
 suppressMessages(library(TMB))
 arguments <- commandArgs(trailingOnly = TRUE)
-if (length(arguments) == 1) {
-  compile(paste0(arguments[1], ".cpp"), flags = "-O3", framework = "TMBad")
-  quit()
-}
 dyn.load(dynlib(arguments[1]))
 source(arguments[2])
 if (!is.null(data$design)) data$design <- as(data$design, "TsparseMatrix")

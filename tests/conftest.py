@@ -15,6 +15,11 @@ from benchmarks import outside as others
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws on constants in whichever modules are loaded, which would undo the seed.
+with contextlib.suppress(ImportError, AttributeError):
+    from hypothesis.internal.conjecture import providers
+
+    providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(64)
+_X, _W = np.polynomial.legendre.leggauss(64)
+# Squaring crowds the nodes near entry, where the weight of a small fish is not smooth.
+NODES, WEIGHTS = ((_X + 1) / 2) ** 2, _W * (_X + 1) / 2
 LAST_SURVIVORS = 45.0
 """The integral stops where Z times the time fished is this, since no fish is left."""
 
@@ -41,7 +43,7 @@ def yield_per_recruit(
     entry = t0 - jnp.log(to_grow) / k
     never = unreached | (entry >= max_age)
     span = jnp.where(never, 1.0, jnp.minimum(max_age - entry, LAST_SURVIVORS / (z + 1e-30)))
-    u = span * (NODES + 1) / 2
+    u = span * NODES
     weight = jnp.exp(alpha) * (linf * (1 - to_grow * jnp.exp(-k * u))) ** beta
     alive = jnp.exp(-m * jnp.maximum(entry, 0.0) - z * u)
-    return (jnp.where(never, 0.0, f * alive * weight * span / 2) @ WEIGHTS) * recruits
+    return (jnp.where(never, 0.0, f * alive * weight * span) @ WEIGHTS) * recruits

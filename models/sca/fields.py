@@ -24,11 +24,11 @@ class Fields:
 
     def take(self, name: str, *shape: int, whole: bool = False) -> Any:
         """A number, or an array of this shape."""
-        field = f"{name!r} of shape {shape}" if shape else f"{name!r} (one number)"
+        field = _called(name, shape)
         count, width = math.prod(shape), shape[-1] if shape else 1
         values: list[float] = []
         starts = self.lines[name] = []
-        previous = 0
+        previous, lengths = 0, {}
         while len(values) < count:
             if self.cursor.peek() is None:
                 raise self.error(
@@ -51,7 +51,10 @@ class Fields:
                     "for a value too many or too few."
                 )
             starts += [line] * math.ceil(len(row) / width) if not filled else []
-            values, previous = values + row, line
+            values, previous, lengths[line] = values + row, line, len(row)
+        crowded = [line for line, length in lengths.items() if length > 1]
+        if len(crowded) == 1 and len(lengths) > 2 and self._data_follow(previous):
+            self._suspect = f" See line {crowded[0]}: elsewhere {field} has one value on a line."
         if count > 1 and self._headed(starts[0]) and self._data_follow(previous):
             self._note(f"{field} is followed by more numbers, on line {previous + 1}")
         array = np.array(values, int if whole else float).reshape(shape)
@@ -61,7 +64,8 @@ class Fields:
         """Whole numbers from `low` to `high`."""
         values = self.take(name, *shape, whole=True)
         for value in np.extract((values < low) | (values > high), values):
-            raise self.error(f"{name!r} has {value}; it must be from {low:g} to {high:g}.")
+            field = _called(name, shape)
+            raise self.error(f"{field} has {value}; it must be from {low:g} to {high:g}.")
         return values
 
     def error(self, problem: str) -> aj.DataError:
@@ -97,3 +101,7 @@ class Fields:
 
     def _note(self, oddity: str) -> None:
         self._suspect = self._suspect or f" The slip may be earlier: {oddity}."
+
+
+def _called(name: str, shape: tuple[int, ...]) -> str:
+    return f"{name!r} of shape {shape}" if shape else f"{name!r} (one number)"

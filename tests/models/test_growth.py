@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -51,6 +51,7 @@ def test_other_peoples_results_reproduce(outside, table):
 
 
 @given(st.floats(0, 780), st.floats(0.001, 0.999), st.floats(0.001, 2), st.floats(0.01, 3))
+@example(0.0, 0.5, 2.0, 0.5)
 def test_the_yield_matches_adaptive_integration(limit, c, k, m):
     f, entry = -np.log1p(-c), -1.9 - np.log1p(-limit / 786) / k
 

@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import admbjax as aj
 from admbjax.cli import main
@@ -178,7 +176,7 @@ def test_the_description_serves_more_or_fewer_years(tmp_path):
     [
         ({"ignore": [[1]]}, r"line \d+: 'ignore guesses' is not supported"),
         ({"months": [[-1, 14, 3]]}, "'index months' has 14"),
-        ({"forms": [[2, 4, 1]]}, "'selectivity options' has 4; it must be from 1 to 3"),
+        ({"forms": [[2, 4, 1]]}, "'selectivity options' .* has 4; it must be from 1 to 3"),
         ({"M": -M}, "line 10: natural_mortality for 2001 at age 1 is negative"),
     ],
 )
@@ -191,15 +189,15 @@ LINES = text().splitlines()
 NUMERIC = [i for i, line in enumerate(LINES) if line[0] != "#"]
 
 
-@given(row=st.sampled_from(NUMERIC[6:]), slip=st.sampled_from(["cut", "extra", "word"]))
-def test_any_slip_is_refused_with_the_field_the_line_and_the_shape(tmp_path_factory, row, slip):
-    lines = LINES.copy()
-    lines[row] = f"{lines[row]} 7" if slip == "extra" else re.sub(r"\S+$", "five", lines[row])
-    with pytest.raises(aj.DataError) as error:
-        read(tmp_path_factory.getbasetemp(), "\n".join(LINES[:row] if slip == "cut" else lines))
-    found = re.search(r"line (\d+): .*'.+' (of shape \(\d|\(one number\))", str(error.value))
-    assert found
-    assert abs(int(found[1]) - 1 - row) <= {"cut": 2, "extra": 0, "word": 0}[slip]
+@pytest.mark.parametrize("slip", ["cut", "extra", "word"])
+def test_any_slip_is_refused_with_the_field_the_line_and_the_shape(tmp_path, slip):
+    for row in NUMERIC[6:]:
+        lines = LINES.copy()
+        lines[row] = f"{lines[row]} 7" if slip == "extra" else re.sub(r"\S+$", "five", lines[row])
+        with pytest.raises(aj.DataError) as error:
+            read(tmp_path, "\n".join(LINES[:row] if slip == "cut" else lines))
+        named = re.findall(r"line (\d+): .*?'.+?' (?:of shape \(\d|\(one number)", str(error.value))
+        assert min(abs(int(line) - 1 - row) for line in named) <= 2 * (slip == "cut"), error.value
 
 
 def test_haddock_matches_asap_given_the_months_that_asap_ran(outside, tmp_path, capsys):

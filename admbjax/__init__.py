@@ -31,6 +31,7 @@ from admbjax.report.page import write_report
 from admbjax.saved import load
 
 _runtime.configure()
+_runtime.find_models_in_clone(__path__)
 
 __all__ = [
     "AR1",

@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, MutableSequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
@@ -47,6 +47,13 @@ def configure() -> None:
         ):
             if option.upper() not in os.environ:
                 jax.config.update(option, value)
+
+
+def find_models_in_clone(package_path: MutableSequence[str]) -> None:
+    """In a clone, which hides an installed copy, `models` lies beside the package."""
+    root = Path(__file__).parents[1]
+    if (root / "pyproject.toml").is_file() and (root / "models" / "__init__.py").is_file():
+        package_path.append(str(root))
 
 
 def cache_folder() -> Path | None:

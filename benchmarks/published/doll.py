@@ -8,8 +8,8 @@ import pandas as pd
 
 import admbjax as aj
 from admbjax.models import growth
-from benchmarks.outside import outside
-from benchmarks.published.comparison import REAL, RECOMPUTED, TABLES, Row, Table
+from benchmarks.outside import Absent, outside
+from benchmarks.published.comparison import REAL, RECOMPUTED, SIMULATED, TABLES, Row, Table
 
 CELL = ["length_limit", "conditional_fishing_mortality"]
 CHANCES = ["p70", "p80", "p90"]
@@ -19,6 +19,11 @@ NOT_THE_PAPERS = "The paper's results were not available: 'published' is JAGS's,
 
 def tables(long: bool) -> Iterator[Table]:
     yield yield_check_table()
+    try:
+        outside("monroe_walleye")
+    except Absent:
+        fit = aj.fit(growth.model(growth.example(), effects=None, ageing_error=False))
+        yield from surface_tables(growth.yield_table(aj.sample(fit)), None, SIMULATED)
     yield rfams_table()
     yield catch_curve_table()
     yield mortality_table()
@@ -122,9 +127,13 @@ def posterior_tables(posterior: aj.Posterior, model: str) -> Iterator[Table]:
     yield Table("Divergences at the default settings", REAL, [divergent], 0.001)
 
 
-def surface_tables(ours: pd.DataFrame, judged_by: pd.DataFrame | None) -> Iterator[Table]:
+def surface_tables(
+    ours: pd.DataFrame, judged_by: pd.DataFrame | None, basis: str = REAL
+) -> Iterator[Table]:
     both = stored("jags_yield").merge(ours, on=CELL, suffixes=("", "_ours"), validate="1:1")
     note = NOT_THE_PAPERS + " This is a short run; --long holds it to limits." * (judged_by is None)
+    if basis == SIMULATED:
+        note = f"{NOT_THE_PAPERS} It is for the Monroe walleye, and ours for the bundled example."
     for column, title in (
         ("median", "Median yield, g per 100 recruits"),
         ("p80", "Chance of 80% of the maximum"),
@@ -133,7 +142,7 @@ def surface_tables(ours: pd.DataFrame, judged_by: pd.DataFrame | None) -> Iterat
             Row(f"{x[CELL[0]]:.0f} mm, {x[CELL[1]]:.2f}", x[column], x[f"{column}_ours"])
             for _, x in both.iterrows()
         ]
-        yield Table(title, REAL, rows, None, note)
+        yield Table(title, basis, rows, None, note)
     if judged_by is not None:
         yield from agreement_tables(ours, judged_by)
 

@@ -186,7 +186,7 @@ def test_an_objective_with_no_minimum_does_not_converge(objective, solver):
 
 def test_a_variance_that_collapses_onto_exact_data_does_not_converge():
     fit = failed_fit(line({"x": np.arange(30.0), "y": np.zeros(30)}))
-    assert "sigma" in " ".join(fit.verdict.reasons)
+    assert "COLLAPSED: sigma has gone to 0" in str(fit)
 
 
 def counts(v):
